@@ -1,0 +1,1 @@
+"""Bayesian nonparametric mixture models."""

@@ -1,0 +1,1 @@
+"""Compilation, random numbers, vector arithmetic and small linear algebra."""

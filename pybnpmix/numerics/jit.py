@@ -1,0 +1,78 @@
+"""numba's options and its disk cache, in one place. Nothing compiles until it is first called."""
+
+import hashlib
+import os
+import re
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import platformdirs
+from numba.core.compiler_lock import global_compiler_lock
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+# No "nnan" or "ninf": a log density of minus infinity must stay one.
+OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract", "nsz"}}
+
+_ROOT = Path(__file__).parent.parent.parent
+_IMPORT = re.compile(r"^from (pybnpmix[\w.]*) import", re.MULTILINE)
+
+
+@cache
+def _source(module: str) -> str:
+    path = _ROOT.joinpath(*module.split(".")).with_suffix(".py")
+    return path.read_text(encoding="utf-8") if path.exists() else ""
+
+
+@cache
+def fingerprint(module: str) -> str:
+    """A hash of a module and of every module of ours that it imports from, however indirectly."""
+    seen, pending = {module}, [module]
+    while pending:
+        fresh = set(_IMPORT.findall(_source(pending.pop()))) - seen
+        seen |= fresh
+        pending += fresh
+    text = "".join(_source(name) for name in sorted(seen)) + numba.__version__ + sys.version
+    return hashlib.sha256(text.encode()).hexdigest()[:16]
+
+
+@contextmanager
+def numba_settings(**settings: Any) -> Iterator[None]:
+    """Change numba's configuration for our own functions only."""
+    with global_compiler_lock:
+        before = {name: getattr(numba.config, name) for name in settings}
+        vars(numba.config).update(settings)
+        try:
+            yield
+        finally:
+            vars(numba.config).update(before)
+
+
+def cached(function: Callable[..., Any], decorator: Callable[..., Any], *args: Any, **options: Any) -> Any:
+    """Apply a numba decorator with a disk cache.
+
+    numba misses a change to a helper in another file, so the folder is named after the fingerprint.
+    Where no folder can be written, the function is compiled in each process.
+    """
+    root = (
+        os.environ.get("PYBNPMIX_CACHE_DIR")
+        or os.environ.get("NUMBA_CACHE_DIR")
+        or platformdirs.user_cache_dir("pybnpmix")
+    )
+    with numba_settings(CACHE_DIR=str(Path(root, fingerprint(function.__module__)))):
+        try:
+            return decorator(*args, cache=True, **options)(function)
+        except RuntimeError as error:
+            if "no locator available" not in str(error):
+                raise
+            return decorator(*args, **options)(function)
+
+
+def jit(function: F) -> F:
+    """A compiled function of numpy arrays, called from Python, that releases the GIL."""
+    return cast(F, cached(function, numba.njit, nogil=True, **OPTIONS))
