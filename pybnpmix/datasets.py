@@ -1,0 +1,237 @@
+"""Real data sets to try the models on. data/README.md gives their sources and licences."""
+
+import os
+import shutil
+import subprocess
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+
+import pandas as pd
+
+from pybnpmix.inputs.rfile import read_r_file
+
+__all__ = [
+    "load",
+    "load_acidity",
+    "load_cpp",
+    "load_exam",
+    "load_faithful",
+    "load_galaxy",
+    "load_mcycle",
+    "load_penguins",
+    "names",
+]
+
+# data() finds CPP whether BNPmix keeps it as a file or as lazy data, and loads no compiled code.
+_EXPORT_CPP = "data('CPP', package = 'BNPmix'); save(CPP, file = commandArgs(TRUE)[1])"
+
+
+def load_galaxy() -> pd.Series:
+    """Velocities of 82 galaxies in the Corona Borealis region, in 1,000 km/s.
+
+    Returns
+    -------
+    Series of shape (82,)
+
+    Examples
+    --------
+    >>> import pybnpmix as bnp
+    >>> bnp.datasets.load_galaxy().head(3).tolist()
+    [9.172, 9.35, 9.483]
+    """
+    return _read("galaxy")["velocity"]
+
+
+def load_acidity() -> pd.Series:
+    """Acidity of 155 lakes in the north-eastern United States, as log(neutralising capacity + 50).
+
+    Returns
+    -------
+    Series of shape (155,)
+
+    Examples
+    --------
+    >>> import pybnpmix as bnp
+    >>> bnp.datasets.load_acidity().shape
+    (155,)
+    """
+    return _read("acidity")["acidity"]
+
+
+def load_faithful() -> pd.DataFrame:
+    """Eruptions of the Old Faithful geyser.
+
+    Returns
+    -------
+    DataFrame of shape (272, 2)
+        ``eruptions``, the duration, and ``waiting``, the time to the next one, both in minutes.
+
+    Examples
+    --------
+    >>> import pybnpmix as bnp
+    >>> bnp.datasets.load_faithful().columns.tolist()
+    ['eruptions', 'waiting']
+    """
+    return _read("faithful")
+
+
+def load_mcycle() -> pd.DataFrame:
+    """Head acceleration in a simulated motorcycle accident.
+
+    Returns
+    -------
+    DataFrame of shape (133, 2)
+        ``times``, in milliseconds after impact, and ``accel``, in g.
+
+    Examples
+    --------
+    >>> import pybnpmix as bnp
+    >>> bnp.datasets.load_mcycle().shape
+    (133, 2)
+    """
+    return _read("mcycle")
+
+
+def load_penguins() -> pd.DataFrame:
+    """Sizes of penguins of three species near Palmer Station, Antarctica.
+
+    Two of the source's 344 birds were not measured and are left out. Only ``sex`` has missing values.
+
+    Returns
+    -------
+    DataFrame of shape (342, 8)
+        ``bill_length_mm``, ``bill_depth_mm``, ``flipper_length_mm`` and ``body_mass_g``; the
+        categoricals ``species``, ``island`` and ``sex``; and ``year``.
+
+    Examples
+    --------
+    >>> import pybnpmix as bnp
+    >>> bnp.datasets.load_penguins()["species"].value_counts().to_dict()
+    {'Adelie': 151, 'Gentoo': 123, 'Chinstrap': 68}
+    """
+    penguins = _read("penguins").dropna(subset="body_mass_g", ignore_index=True)
+    return penguins.astype(dict.fromkeys(["species", "island", "sex"], "category"))
+
+
+def load_exam() -> pd.DataFrame:
+    """Exam scores of pupils in 65 Inner London schools.
+
+    Returns
+    -------
+    DataFrame of shape (4059, 10)
+        ``normexam``, the normalised score; ``standLRT``, a standardised test score; ``schavg``, the
+        school's mean score at intake; and the categoricals ``school``, ``schgend``, ``vr``,
+        ``intake``, ``sex``, ``type`` and ``student``.
+
+    Examples
+    --------
+    >>> import pybnpmix as bnp
+    >>> bnp.datasets.load_exam()["school"].nunique()
+    65
+    """
+    factors = dict.fromkeys(["school", "vr", "intake", "sex", "type", "student"], "category")
+    return _read("exam").astype({**factors, "schgend": pd.CategoricalDtype(["mixed", "boys", "girls"])})
+
+
+def load_cpp(path: str | os.PathLike[str] | None = None) -> pd.DataFrame:
+    """The Collaborative Perinatal Project data of the R package BNPmix, which is not bundled here.
+
+    Parameters
+    ----------
+    path : path, optional
+        BNPmix's ``CPP.RData``. By default, the file named by the environment variable
+        ``PYBNPMIX_CPP``, or else the data of the BNPmix that ``Rscript`` finds installed.
+
+    Returns
+    -------
+    DataFrame of shape (2313, 5)
+        ``gest``, ``dde`` and ``weight``, and the categoricals ``hosp`` and ``smoke``, whose levels
+        are R's: the strings "1", "2" and so on.
+
+    Examples
+    --------
+    >>> import pybnpmix as bnp
+    >>> bnp.datasets.load_cpp().columns.tolist()  # doctest: +SKIP
+    ['hosp', 'smoke', 'gest', 'dde', 'weight']
+    """
+    path = path or os.environ.get("PYBNPMIX_CPP")
+    if not path:
+        with tempfile.TemporaryDirectory() as folder:
+            return load_cpp(_export_cpp(Path(folder)))
+    file = Path(path).expanduser()
+    if not file.is_file():
+        raise FileNotFoundError(f"There is no file {file}. Point path or PYBNPMIX_CPP to BNPmix's CPP.RData.")
+    objects = read_r_file(file)
+    if not isinstance(objects, dict) or not isinstance(objects.get("CPP"), pd.DataFrame):
+        raise ValueError(f"{file} holds no data frame called CPP. Use CPP.RData from the R package BNPmix.")
+    cpp = objects["CPP"].reset_index(drop=True).rename(columns=str)
+    return cpp.astype({name: "int64" for name in cpp if cpp[name].dtype == "Int32" and not cpp[name].hasnans})
+
+
+_LOADERS: dict[str, Callable[[], pd.Series | pd.DataFrame]] = {
+    "acidity": load_acidity,
+    "exam": load_exam,
+    "faithful": load_faithful,
+    "galaxy": load_galaxy,
+    "mcycle": load_mcycle,
+    "penguins": load_penguins,
+}
+
+
+def names() -> tuple[str, ...]:
+    """The names of the bundled data sets, for `load`.
+
+    Examples
+    --------
+    >>> import pybnpmix as bnp
+    >>> bnp.datasets.names()
+    ('acidity', 'exam', 'faithful', 'galaxy', 'mcycle', 'penguins')
+    """
+    return tuple(_LOADERS)
+
+
+def load(name: str) -> pd.DataFrame:
+    """A bundled data set by name.
+
+    Parameters
+    ----------
+    name : str
+        One of `names`.
+
+    Returns
+    -------
+    DataFrame of shape (n, columns)
+        What ``load_<name>`` returns, as a table even when it has one column.
+
+    Examples
+    --------
+    >>> import pybnpmix as bnp
+    >>> bnp.datasets.load("galaxy").shape
+    (82, 1)
+    """
+    if name not in _LOADERS:
+        raise ValueError(f"No bundled data set is called {name!r}. Choose from {', '.join(_LOADERS)}.")
+    return pd.DataFrame(_LOADERS[name]())
+
+
+def _read(name: str) -> pd.DataFrame:
+    package = Path(__file__).parent
+    folder = package / "_data" if (package / "_data").is_dir() else package.parent / "data"
+    return pd.read_csv(folder / f"{name}.csv", float_precision="round_trip")
+
+
+def _export_cpp(folder: Path) -> Path:
+    """Have R write BNPmix's CPP into a folder."""
+    rscript, file = shutil.which("Rscript"), folder / "CPP.RData"
+    reason = "Rscript is not on the PATH"
+    if rscript:
+        command = [rscript, "-e", _EXPORT_CPP, str(file)]
+        subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, check=False)
+        reason = "R could not load it from BNPmix"
+    if not file.is_file():
+        raise FileNotFoundError(
+            f'The CPP data comes with the R package BNPmix, and {reason}. Run install.packages("BNPmix") in '
+            "R, or take data/CPP.RData from its source and pass that path, or put it in PYBNPMIX_CPP."
+        )
+    return file

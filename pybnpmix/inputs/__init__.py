@@ -1,0 +1,1 @@
+"""Tables, formulas and files, checked and turned into arrays."""

@@ -1,0 +1,183 @@
+"""Reading a formula without running it: the names it uses, and whether it is safe to run."""
+
+import ast
+import re
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import formulaic
+from formulaic.errors import FormulaicError
+from formulaic.parser.algos.tokenize import tokenize
+from formulaic.parser.types import Factor, Token
+from formulaic.utils.code import sanitize_variable_names
+
+ELEMENTWISE = ["abs", "sqrt", "cbrt", "square", "exp", "exp2", "expm1", "log", "log2", "log10", "log1p", "sin", "cos", "tan", "arcsin", "arccos", "arctan", "sinh", "cosh", "tanh", "arcsinh", "arccosh", "arctanh", "floor", "ceil", "sign"]
+_SPLINE = "df knots lower_bound upper_bound extrapolation"
+# Each function's most positional arguments, and its keywords. One more would be numpy's `out`.
+_CALLS = {
+    **{prefix + name: (1, "") for name in ELEMENTWISE for prefix in ("", "np.")},
+    **dict.fromkeys(["np.power", "np.minimum", "np.maximum"], (2, "")),
+    **dict.fromkeys(["np.clip", "np.where"], (3, "")),
+    "np.round": (2, "decimals"),
+    **dict.fromkeys(["I", "Q", "center"], (1, "")),
+    "scale": (4, "center scale ddof"),
+    "standardize": (4, "center rescale ddof"),
+    "poly": (3, "degree raw"),
+    "bs": (5, f"{_SPLINE} degree include_intercept"),
+    **dict.fromkeys(["cr", "cs", "cc"], (3, f"{_SPLINE} constraints")),
+    "C": (2, "contrasts levels"),
+    "Treatment": (1, "reference"),
+    "contr.treatment": (1, "base"),
+    **dict.fromkeys(["Sum", "Helmert", "Diff", "Poly"], (0, "")),
+    **dict.fromkeys(["contr.sum", "contr.helmert", "contr.diff", "contr.poly"], (0, "")),
+}
+_CONSTANTS = ("np.pi", "np.e")
+_ARITHMETIC = (ast.Add, ast.Sub, ast.Mult, ast.Div, ast.FloorDiv, ast.Mod, ast.Pow, ast.BitAnd, ast.BitOr)
+_COMPARISONS = (ast.Eq, ast.NotEq, ast.Lt, ast.LtE, ast.Gt, ast.GtE)
+# formulaic pastes a call's text into code that it then runs, and these could break out of its quotes.
+_QUOTING = re.compile(r"""['"`\\]""")
+
+
+@dataclass
+class Names:
+    """The names on one side of a formula, in order of appearance."""
+
+    values: list[str] = field(default_factory=list)
+    called: list[str] = field(default_factory=list)  # functions, and modules that hold them
+    factors: list[str] = field(default_factory=list)  # given straight to C()
+    in_factors: list[str] = field(default_factory=list)  # anywhere inside C()
+
+
+def parse(text: str, columns: Sequence[str]) -> Any:
+    """formulaic's reading of ``response ~ covariates``, with ``.`` for the other columns."""
+    try:
+        formula: Any = formulaic.Formula(text, _context={"__formulaic_variables_available__": list(columns)})
+    except (FormulaicError, SyntaxError) as error:
+        reason = str(error).splitlines()[0].rstrip(".")
+        raise ValueError(f"The formula {text!r} cannot be read: {reason}.") from None
+    sides = [getattr(formula, side, None) for side in ("lhs", "rhs")]
+    if not all(isinstance(side, formulaic.SimpleFormula) and len(side) for side in sides):
+        raise ValueError(f"The formula {text!r} must have the form 'response ~ covariates', without '|'.")
+    return formula
+
+
+def names_in(side: Any) -> Names:
+    """The names that one side of a parsed formula uses."""
+    names = Names()
+    for factor in _factors(side):
+        if factor.eval_method is Factor.EvalMethod.LOOKUP:
+            names.values.append(factor.expr)
+        elif factor.eval_method is Factor.EvalMethod.PYTHON:
+            _collect(_tree(factor.expr), names, in_factor=False)
+    names.values = list(dict.fromkeys(names.values))
+    return names
+
+
+def _factors(side: Any) -> Iterator[Factor]:
+    return (factor for term in side for factor in term.factors)
+
+
+def _tree(code: str) -> ast.expr:
+    """The syntax tree that formulaic will run, with `quoted names` as they are in the data."""
+    aliases: dict[str, str] = {}
+    tree = ast.parse(sanitize_variable_names(code, {}, aliases, template="_quoted_{}"), mode="eval")
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Name):
+            node.id = aliases.get(node.id, node.id)
+    return tree.body
+
+
+def _variable(node: ast.AST) -> str | None:
+    match node:
+        case ast.Name(name) | ast.Call(ast.Name("Q"), [ast.Constant(str(name))]):
+            return name
+    return None
+
+
+def _collect(node: ast.AST, names: Names, in_factor: bool) -> None:
+    if (name := _variable(node)) is not None:
+        names.values.append(name)
+        names.in_factors += [name] * in_factor
+        return
+    children = list(ast.iter_child_nodes(node))
+    match node:
+        case ast.BinOp(op=ast.BitXor()):
+            raise ValueError(f"Inside a call, ^ is not a power. Write ** in {ast.unparse(node)!r}.")
+        case ast.Call(ast.Name(function), arguments):
+            names.called.append(function)
+            children = children[1:]
+            if function == "C" and arguments:
+                in_factor = True
+                names.factors += filter(None, [_variable(arguments[0])])
+    for child in children:
+        _collect(child, names, in_factor)
+
+
+def first_unsafe(text: str, columns: Sequence[str], known: Collection[str]) -> str | None:
+    """The first piece of a formula that is outside the allow-list; ``known`` names hold plain data."""
+    # Tokens come first, because formulaic may evaluate some of a call while it parses.
+    unsafe = _first_unsafe_code([t.token for t in tokenize(text) if t.kind is Token.Kind.PYTHON], None)
+    if unsafe is not None:
+        return unsafe
+    formula = parse(text, columns)
+    factors = [*_factors(formula.lhs), *_factors(formula.rhs)]
+    return _first_unsafe_code([f.expr for f in factors if f.eval_method is Factor.EvalMethod.PYTHON], known)
+
+
+def _first_unsafe_code(pieces: Sequence[str], known: Collection[str] | None) -> str | None:
+    for code in pieces:
+        try:
+            tree = _tree(code)
+        except (SyntaxError, IndexError):
+            return code
+        for node in _unsafe_nodes(tree, known):
+            return ast.unparse(node)
+    return None
+
+
+def _unsafe_nodes(node: ast.expr, known: Collection[str] | None) -> Iterator[ast.expr]:
+    parts = _allowed_parts(node, known)
+    if parts is None:
+        yield node
+    for part in parts or ():
+        yield from _unsafe_nodes(part, known)
+
+
+def _allowed_parts(node: ast.expr, known: Collection[str] | None) -> Sequence[ast.expr] | None:
+    """What remains to be checked inside an allowed node; None if the node is not allowed."""
+    match node:
+        case ast.Constant(str(text)):
+            return () if _is_plain(text) else None
+        case ast.Constant(int() | float() | None):
+            return ()
+        case ast.Name(name):
+            is_known = known is None or name in known or name in _CALLS
+            return () if is_known and _is_plain(name) and not name.startswith("__") else None
+        case ast.Attribute() if ast.unparse(node) in (*_CONSTANTS, *_CALLS):
+            return ()
+        case ast.List(items) | ast.Tuple(items):
+            return items
+        case ast.UnaryOp(ast.USub() | ast.UAdd() | ast.Invert(), operand):
+            return [operand]
+        case ast.BinOp(left, op, right) if isinstance(op, _ARITHMETIC):
+            return None if _can_explode(node) else [left, right]
+        case ast.Compare(left, [op], [right]) if isinstance(op, _COMPARISONS):
+            return [left, right]
+        case ast.Call(function, arguments, keywords) if ast.unparse(function) in _CALLS:
+            most, allowed = _CALLS[ast.unparse(function)]
+            if len(arguments) <= most and all(keyword.arg in allowed.split() for keyword in keywords):
+                return [*arguments, *(keyword.value for keyword in keywords)]
+    return None
+
+
+def _can_explode(node: ast.BinOp) -> bool:
+    """Whether arithmetic could fill the memory: it repeats a string or list, or is a tower of powers."""
+    operands = [node.left, node.right]
+    if any(isinstance(getattr(v, "value", v), str | ast.List | ast.Tuple) for v in operands):
+        return True
+    return isinstance(node.op, ast.Pow) and any(isinstance(v, ast.Pow) for v in ast.walk(node.right))
+
+
+def _is_plain(text: str) -> bool:
+    return text.isprintable() and not _QUOTING.search(text)

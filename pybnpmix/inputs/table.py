@@ -1,0 +1,190 @@
+"""Whatever holds the user's values, seen as a pandas table. Nothing is copied or modified."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pybnpmix.inputs.messages import count, listing, suggestion
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """An argument's values, under distinct string column names."""
+
+    argument: str
+    frame: pd.DataFrame
+    named: bool  # the column names are the user's, not made up
+    indexed: bool  # and so is the index
+
+    def describe(self, column: str) -> str:
+        """How a message refers to a column."""
+        if not self.named and self.frame.shape[1] == 1:
+            return self.argument
+        return f"column {column!r} of {self.argument}"
+
+    def select(self, names: Sequence[str]) -> "Table":
+        """The named columns, in that order."""
+        for name in names:
+            if name not in self.frame.columns:
+                raise ValueError(
+                    f"{self.argument} has no column {name!r}. {suggestion(name, self.frame.columns)}"
+                )
+        _require_distinct(names, self.argument)
+        return replace(self, frame=self.frame[list(names)])
+
+
+def is_table(values: Any) -> bool:
+    """Whether the values come as named columns."""
+    return isinstance(values, Mapping) or hasattr(type(values), "columns") or bool(_fields(values))
+
+
+def as_table(values: Any, argument: str) -> Table:
+    """See a scalar, sequence, array, dict of columns or data frame as a table with rows."""
+    frame, indexed = _as_frame(values, argument)
+    if len(frame) == 0 or frame.shape[1] == 0:
+        raise ValueError(
+            f"{argument} is empty: it has {count(len(frame), 'row')} and {count(frame.shape[1], 'column')}."
+        )
+    named = not frame.columns.equals(pd.RangeIndex(frame.shape[1]))
+    if named:
+        names = [str(name) for name in frame.columns]
+        _require_distinct(names, argument)
+    else:
+        names = [argument] if frame.shape[1] == 1 else [f"{argument}{j + 1}" for j in range(frame.shape[1])]
+    frame = frame.copy(deep=False)
+    frame.columns = pd.Index(names)
+    return Table(argument, frame, named, indexed)
+
+
+def as_points(values: Any, argument: str, names: Sequence[str], by_name: bool) -> Table:
+    """New values for the columns ``names``; with several columns, a flat sequence is one row."""
+    if isinstance(values, pd.Series) and len(names) > 1:
+        labelled = set(names) <= set(values.index)
+        values = {name: [values[name]] for name in names} if labelled else [values.tolist()]
+    table = as_table(values, argument)
+    if is_table(values) and table.named and (by_name or set(names) <= set(table.frame.columns)):
+        return table.select(names)
+    frame = table.frame
+    if len(names) > 1 and frame.shape == (len(names), 1) and not is_table(values) and np.ndim(values) == 1:
+        frame = frame.T
+    if frame.shape[1] != len(names):
+        raise ValueError(
+            f"{argument} must have {count(len(names), 'column')} ({listing(names)}), one row a point, "
+            f"but it has {count(len(frame), 'row')} and {count(frame.shape[1], 'column')}."
+        )
+    return Table(argument, frame.set_axis(list(names), axis=1), len(names) > 1, table.indexed)
+
+
+def shared_index(tables: Sequence[Table]) -> pd.Index:
+    """The row labels of tables that must describe the same rows."""
+    first = next((table for table in tables if table.indexed), tables[0])
+    for table in tables:
+        if len(table.frame) != len(first.frame):
+            raise ValueError(
+                f"{first.argument} has {count(len(first.frame), 'row')} but {table.argument} has "
+                f"{len(table.frame):,}. Give each one row for every observation."
+            )
+        if table.indexed and not table.frame.index.equals(first.frame.index):
+            raise ValueError(
+                f"The indexes of {first.argument} and {table.argument} disagree, so their rows may not "
+                "match. Align them with .loc, or pass .to_numpy() to match rows by position."
+            )
+    return first.frame.index
+
+
+def _require_distinct(names: Sequence[str], argument: str) -> None:
+    repeated = [name for name, times in Counter(names).items() if times > 1]
+    if repeated:
+        raise ValueError(f"{argument} has duplicate column names: {listing(repeated)}. Rename or drop them.")
+
+
+def _fields(values: Any) -> tuple[str, ...]:
+    return (values.dtype.names or ()) if isinstance(values, np.ndarray) else ()
+
+
+def _as_frame(values: Any, argument: str) -> tuple[pd.DataFrame, bool]:
+    """A data frame, and whether its index is the user's."""
+    library = type(values).__module__.partition(".")[0]
+    if isinstance(values, pd.DataFrame):
+        return values, True
+    if isinstance(values, pd.Series):
+        return values.to_frame(), True
+    if isinstance(values, pd.Index | pd.api.extensions.ExtensionArray):
+        return pd.Series(values).to_frame(), False
+    if isinstance(values, Mapping):
+        return _from_columns(values, argument)
+    if _fields(values):
+        return _from_columns({name: values[name] for name in _fields(values)}, argument)
+    if library == "polars":
+        return _from_polars(values), False
+    if library == "pyarrow":
+        return pd.DataFrame(values.to_pandas()), False
+    return _from_array(values, argument), False
+
+
+def _from_columns(columns: Mapping[Any, Any], argument: str) -> tuple[pd.DataFrame, bool]:
+    """A dict of columns, in which a scalar stands for every row."""
+    tables = {name: as_table(values, f"{argument}[{name!r}]") for name, values in columns.items()}
+    full = [table for name, table in tables.items() if not pd.api.types.is_scalar(columns[name])]
+    index = shared_index(full) if full else pd.RangeIndex(1)
+    arrays = {}
+    for name, table in tables.items():
+        if table.frame.shape[1] != 1:
+            raise ValueError(f"{table.argument} must be one column, but it has {table.frame.shape[1]}.")
+        arrays[name] = table.frame.iloc[:, 0].array.repeat(len(index) // len(table.frame))
+    return pd.DataFrame(arrays, index=index), any(table.indexed for table in full)
+
+
+def _from_polars(values: Any) -> pd.DataFrame:
+    """Column by column, since polars' own conversion needs pyarrow."""
+    if hasattr(values, "collect"):
+        values = values.collect()
+    if not is_table(values):
+        return _from_polars_column(values).to_frame(values.name or 0)
+    return pd.DataFrame({column.name: _from_polars_column(column) for column in values.get_columns()})
+
+
+def _from_polars_column(column: Any) -> pd.Series:
+    kind = type(column.dtype).__name__
+    if kind in ("Enum", "Categorical"):
+        order = column.dtype.categories.to_list() if kind == "Enum" else None
+        return pd.Series(pd.Categorical(column.to_list(), categories=order))
+    if column.dtype.is_float() or (column.dtype.is_integer() and not column.null_count()):
+        return pd.Series(column.to_numpy())
+    return pd.Series(column.to_list(), dtype=object)
+
+
+def _from_array(values: Any, argument: str) -> pd.DataFrame:
+    if isinstance(values, np.ma.MaskedArray):
+        frame = _from_array(values.data, argument)
+        mask = np.ma.getmaskarray(values).reshape(frame.shape)
+        return (frame if values.dtype.kind == "f" else frame.convert_dtypes()).mask(mask)
+    array = _as_array(values.toarray() if hasattr(values, "toarray") else values, argument)
+    if array.ndim > 2:
+        raise ValueError(
+            f"{argument} has {array.ndim} dimensions (shape {array.shape}). "
+            "Reshape it to one row an observation and one column a variable."
+        )
+    if not array.dtype.isnative:
+        array = array.astype(array.dtype.newbyteorder("="))
+    if array.dtype.kind == "f":
+        array = array.astype(np.float64, copy=False)
+    return pd.DataFrame(array if array.ndim == 2 else array.reshape(-1, 1), copy=False)
+
+
+def _as_array(values: Any, argument: str) -> np.ndarray:
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        raise ValueError(
+            f"The rows of {argument} differ in length. Give every row the same number of values, "
+            "with NaN for those that are missing."
+        ) from None
+    if array.ndim == 0 and array.dtype == object and (values is None or hasattr(values, "__iter__")):
+        raise TypeError(f"{argument} must be a list, an array or a table, not {type(values).__name__}.")
+    # One string in a list would otherwise turn the numbers beside it into text.
+    return np.asarray(values, dtype=object) if array.dtype.kind in "US" else array
