@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from pybnpmix.inputs.rfile import read_r_file
+from pybnpmix.inputs.reader import read_table
 
 __all__ = [
     "load",
@@ -162,11 +162,7 @@ def load_cpp(path: str | os.PathLike[str] | None = None) -> pd.DataFrame:
     file = Path(path).expanduser()
     if not file.is_file():
         raise FileNotFoundError(f"There is no file {file}. Point path or PYBNPMIX_CPP to BNPmix's CPP.RData.")
-    objects = read_r_file(file)
-    if not isinstance(objects, dict) or not isinstance(objects.get("CPP"), pd.DataFrame):
-        raise ValueError(f"{file} holds no data frame called CPP. Use CPP.RData from the R package BNPmix.")
-    cpp = objects["CPP"].reset_index(drop=True).rename(columns=str)
-    return cpp.astype({name: "int64" for name in cpp if cpp[name].dtype == "Int32" and not cpp[name].hasnans})
+    return read_table(file, name="CPP")
 
 
 _LOADERS: dict[str, Callable[[], pd.Series | pd.DataFrame]] = {
@@ -218,7 +214,7 @@ def load(name: str) -> pd.DataFrame:
 def _read(name: str) -> pd.DataFrame:
     package = Path(__file__).parent
     folder = package / "_data" if (package / "_data").is_dir() else package.parent / "data"
-    return pd.read_csv(folder / f"{name}.csv", float_precision="round_trip")
+    return pd.read_csv(folder / f"{name}.csv")
 
 
 def _export_cpp(folder: Path) -> Path:

@@ -73,13 +73,13 @@ def require_full_rank(x: Floats, names: Sequence[str]) -> None:
     low, high = x.min(axis=0), x.max(axis=0)
     size = np.maximum(np.abs(low), np.abs(high))
     spread = high - low if first else size
-    for j in np.flatnonzero(spread <= 4 * np.finfo(float).eps * size):
+    for j in np.flatnonzero(spread <= 4 * np.finfo(float).eps * size).tolist():
         reason = ": the intercept is added for you" if first else ""
         raise ValueError(f"The covariate {names[j]!r} is constant (always {low[j]:g}). Leave it out{reason}.")
     triangle = _unit_triangle(x, x.mean(axis=0) * first, spread)
-    for j in np.flatnonzero(np.abs(np.diag(triangle)) < _COLLINEAR):
+    for j in np.flatnonzero(np.abs(np.diag(triangle)) < _COLLINEAR).tolist():
         weights = np.abs(np.linalg.solve(triangle[:j, :j], triangle[:j, j]))
-        partners = [names[i] for i in np.flatnonzero(weights > 1e-6 * weights.max())]
+        partners = [names[i] for i in np.flatnonzero(weights > 1e-6 * weights.max()).tolist()]
         raise ValueError(f"The covariate {names[j]!r} is collinear with {listing(partners)}. Leave one out.")
 
 
@@ -88,5 +88,5 @@ def _unit_triangle(x: Floats, centre: Floats, spread: Floats) -> Floats:
     triangle = np.empty((0, x.shape[1]))
     for start in range(0, len(x), _BLOCK):
         block = (x[start : start + _BLOCK] - centre) / spread
-        triangle = np.linalg.qr(np.vstack([triangle, block]), mode="r")
+        triangle = np.asarray(np.linalg.qr(np.vstack([triangle, block]), mode="r"))
     return triangle / np.linalg.norm(triangle, axis=0)

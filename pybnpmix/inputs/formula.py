@@ -166,7 +166,7 @@ def _evaluate(spec: Any, variables: pd.DataFrame, context: Mapping[str, Any]) ->
 
 def _require_finite(matrix: Floats, names: Sequence[str], index: pd.Index) -> None:
     finite = np.isfinite(matrix)
-    for j in np.flatnonzero(~finite.all(axis=0)):
+    for j in np.flatnonzero(~finite.all(axis=0)).tolist():
         raise ValueError(
             f"The term {names[j]!r} gives NaN or infinity in {rows(index[~finite[:, j]])}, as the log of "
             "zero or the scaling of a constant would. Drop those rows or change the term."
@@ -185,6 +185,6 @@ def _require_rowwise(side: Side, variables: pd.DataFrame, matrix: Floats) -> Non
             culprits = [str(side.spec.formula)]
         if culprits:
             raise ValueError(
-                f"{listing(culprits)} depends on other rows or on values outside data, so it cannot be applied "
-                "to new data. Use center() or scale(), which remember the data, or add it to data as a column."
+                f"{listing(culprits)} depends on other rows or on values outside data, so it cannot be "
+                "applied to new data. Use center() or scale(), or add it to data as a column."
             )

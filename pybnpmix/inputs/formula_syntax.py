@@ -2,17 +2,22 @@
 
 import ast
 import re
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import formulaic
 from formulaic.errors import FormulaicError
+from formulaic.parser.algos.sanitize_tokens import sanitize_python_code
 from formulaic.parser.algos.tokenize import tokenize
 from formulaic.parser.types import Factor, Token
 from formulaic.utils.code import sanitize_variable_names
 
-ELEMENTWISE = ["abs", "sqrt", "cbrt", "square", "exp", "exp2", "expm1", "log", "log2", "log10", "log1p", "sin", "cos", "tan", "arcsin", "arccos", "arctan", "sinh", "cosh", "tanh", "arcsinh", "arccosh", "arctanh", "floor", "ceil", "sign"]
+ELEMENTWISE = (
+    *("abs", "sign", "floor", "ceil", "sqrt", "cbrt", "square"),
+    *("exp", "exp2", "expm1", "log", "log2", "log10", "log1p"),
+    *(arc + name + h for name in ("sin", "cos", "tan") for arc in ("", "arc") for h in ("", "h")),
+)
 _SPLINE = "df knots lower_bound upper_bound extrapolation"
 # Each function's most positional arguments, and its keywords. One more would be numpy's `out`.
 _CALLS = {
@@ -117,7 +122,11 @@ def _collect(node: ast.AST, names: Names, in_factor: bool) -> None:
 def first_unsafe(text: str, columns: Sequence[str], known: Collection[str]) -> str | None:
     """The first piece of a formula that is outside the allow-list; ``known`` names hold plain data."""
     # Tokens come first, because formulaic may evaluate some of a call while it parses.
-    unsafe = _first_unsafe_code([t.token for t in tokenize(text) if t.kind is Token.Kind.PYTHON], None)
+    try:
+        pieces = [token.token for token in tokenize(text) if token.kind is Token.Kind.PYTHON]
+    except FormulaicError:
+        return text
+    unsafe = _first_unsafe_code(pieces, None) or _first_unsafe_code(map(sanitize_python_code, pieces), None)
     if unsafe is not None:
         return unsafe
     formula = parse(text, columns)
@@ -125,7 +134,7 @@ def first_unsafe(text: str, columns: Sequence[str], known: Collection[str]) -> s
     return _first_unsafe_code([f.expr for f in factors if f.eval_method is Factor.EvalMethod.PYTHON], known)
 
 
-def _first_unsafe_code(pieces: Sequence[str], known: Collection[str] | None) -> str | None:
+def _first_unsafe_code(pieces: Iterable[str], known: Collection[str] | None) -> str | None:
     for code in pieces:
         try:
             tree = _tree(code)

@@ -4,6 +4,7 @@ import bz2
 import gzip
 import lzma
 import os
+import re
 import warnings
 import zlib
 from collections.abc import Callable, Mapping
@@ -15,8 +16,8 @@ _COMPRESSIONS: dict[bytes, Callable[[bytes], bytes]] = {
     b"BZh": bz2.decompress,
     b"\xfd7zXZ\x00": lzma.decompress,
 }
-_WORKSPACE = (b"RDX2", b"RDX3", b"RDA2", b"RDA3")
-_SINGLE = (b"X\n\x00", b"A\n2\n", b"A\n3\n", b"A\r\n2\r", b"A\r\n3\r")
+_WORKSPACE = re.compile(rb"RD[XA][23]\r?\n")
+_SINGLE = re.compile(rb"X\n\x00|A\r?\n[23]\r?\n\d{6}\r?\n\d{6}\r?\n")  # binary or ASCII
 
 
 def read_r_file(path: str | os.PathLike[str], constructors: Mapping[str, Any] | None = None) -> Any:
@@ -25,16 +26,30 @@ def read_r_file(path: str | os.PathLike[str], constructors: Mapping[str, Any] | 
     ``constructors`` maps R classes to functions of (object, attributes), on top of rdata's own.
     A class without one comes back as its underlying vector or list.
     """
+    return parse_r(decompress(Path(path).read_bytes(), path), path, constructors)
+
+
+def is_r(content: bytes) -> bool:
+    """Whether a decompressed file was written by R."""
+    return is_workspace(content) or bool(_SINGLE.match(content))
+
+
+def is_workspace(content: bytes) -> bool:
+    """Whether a decompressed file holds named objects, as .RData does."""
+    return bool(_WORKSPACE.match(content))
+
+
+def parse_r(content: bytes, path: str | os.PathLike[str], constructors: Mapping[str, Any] | None) -> Any:
+    """`read_r_file`, given the decompressed content."""
     import rdata
 
-    content = _decompress(Path(path).read_bytes(), path)
-    if not content.startswith(_WORKSPACE + _SINGLE):
+    if not is_r(content):
         raise ValueError(f"{path} is not an R data file. Write it in R with saveRDS() or save().")
-    classes = {**rdata.conversion.DEFAULT_CLASS_MAP, **(constructors or {})}
+    classes: dict[Any, Any] = {**rdata.conversion.DEFAULT_CLASS_MAP, **(constructors or {})}
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Missing constructor for R class|Unknown encoding")
         try:
-            parsed = rdata.parser.parse_data(content, extension=".rda" if content[:1] == b"R" else ".rds")
+            parsed = rdata.parser.parse_data(content, extension=".rda" if is_workspace(content) else ".rds")
             return rdata.conversion.convert(parsed, classes, default_encoding=_encoding(parsed))
         except MemoryError:
             raise
@@ -51,13 +66,14 @@ def _encoding(parsed: Any) -> str:
     return "utf-8" if declared in (None, "ANSI_X3.4-1968", "US-ASCII", "unknown") else declared
 
 
-def _decompress(content: bytes, path: str | os.PathLike[str]) -> bytes:
+def decompress(content: bytes, path: str | os.PathLike[str]) -> bytes:
+    """The content itself, or what it holds if gzip, bzip2 or xz compressed it."""
     if content.startswith(b"\x28\xb5\x2f\xfd"):
         raise ValueError(f'{path} is compressed with zstd. Save it in R with compress = "gzip".')
-    for magic, decompress in _COMPRESSIONS.items():
+    for magic, expand in _COMPRESSIONS.items():
         if content.startswith(magic):
             try:
-                return decompress(content)
+                return expand(content)
             except (EOFError, OSError, ValueError, zlib.error, lzma.LZMAError) as error:
                 raise ValueError(
                     f"{path} is truncated or damaged ({error}). Copy or save it again."
