@@ -147,7 +147,7 @@ def load_cpp(path: str | os.PathLike[str] | None = None) -> pd.DataFrame:
     -------
     DataFrame of shape (2313, 5)
         ``gest``, ``dde`` and ``weight``, and the categoricals ``hosp`` and ``smoke``, whose levels
-        are R's: the strings "1", "2" and so on.
+        are R's: the strings "1", "2" and so on. One ``weight`` is missing.
 
     Examples
     --------
@@ -162,7 +162,7 @@ def load_cpp(path: str | os.PathLike[str] | None = None) -> pd.DataFrame:
     file = Path(path).expanduser()
     if not file.is_file():
         raise FileNotFoundError(f"There is no file {file}. Point path or PYBNPMIX_CPP to BNPmix's CPP.RData.")
-    return read_table(file, name="CPP")
+    return read_table(file, name="CPP").reset_index(drop=True)
 
 
 _LOADERS: dict[str, Callable[[], pd.Series | pd.DataFrame]] = {

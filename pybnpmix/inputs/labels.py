@@ -72,9 +72,9 @@ def _zone_name(zone: datetime.tzinfo | None) -> str | float | None:
     return name or (zone.utcoffset(None) or datetime.timedelta()).total_seconds()
 
 
-def _zone(name: str | float) -> datetime.tzinfo:
+def _zone(name: str | float) -> str | datetime.tzinfo:
     if isinstance(name, str):
-        return zoneinfo.ZoneInfo(name)
+        return zoneinfo.ZoneInfo(name).key  # checked, and then left to pandas' own kind of zone
     return datetime.timezone(datetime.timedelta(seconds=name))
 
 

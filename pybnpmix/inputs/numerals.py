@@ -11,6 +11,7 @@ MISSING = ("", "NA", "<NA>", "NaN", "nan", "N/A", "#N/A")
 _NO_NUMBER = {mark.lower() for mark in MISSING} | {".", "-", "–", "—", "?", "null", "none", "#div/0!", "#nv"}
 _SPACERS = " '’\u00a0\u202f\u2009"
 _FULL_WIDTH = str.maketrans("０１２３４５６７８９．，＋－", "0123456789.,+-")
+_SAME_DIGIT = str.maketrans("0123456789", "1" * 10)
 _OTHER = {".": ",", ",": "."}
 
 
@@ -52,16 +53,26 @@ def convert(column: pd.Series, decimal: str | None, likely: str | None) -> pd.Se
     ``decimal`` is the mark that the user gave, and ``likely`` the one that the rest of the table uses.
     """
     codes, found = pd.factorize(column)
-    cells = [str(cell).strip() for cell in found.tolist()]
-    if not (all(is_missing(cell) or is_number(cell) for cell in cells) and any(map(is_number, cells))):
+    cells = np.array([str(cell).strip() for cell in found.tolist()], dtype=object)
+    present = ~np.fromiter(map(is_missing, cells), dtype=bool)
+    examples = _one_of_each_form(cells[present])
+    if not examples or not all(map(is_number, examples)):
         labels = np.array([*(None if cell in MISSING else cell for cell in cells), None], dtype=object)
         return pd.Series(labels[codes], name=column.name).infer_objects()
-    cells = [cell.translate(_FULL_WIDTH) for cell in cells]
-    mark = _mark(cells, column.name, decimal, likely)
-    plain = ["nan" if is_missing(cell) else cell.translate(_PLAIN[mark]) for cell in cells]
-    if codes.min(initial=0) >= 0 and all(len(cell) < 19 and cell.lstrip("+-").isdigit() for cell in plain):
+    mark = _mark([cell.translate(_FULL_WIDTH) for cell in examples], column.name, decimal, likely)
+    plain = "\0".join(cells[present]).translate(_FULL_WIDTH).translate(_PLAIN[mark]).split("\0")
+    is_complete = present.all() and codes.min() >= 0
+    if is_complete and all(len(cell) < 19 and cell.lstrip("+-").isdigit() for cell in plain):
         return pd.Series(np.array(list(map(int, plain)))[codes], name=column.name)
-    return pd.Series(np.array([*map(float, plain), np.nan])[codes], name=column.name)
+    values = np.full(len(cells) + 1, np.nan)  # the last is for code -1, a missing cell
+    values[:-1][present] = list(map(float, plain))
+    return pd.Series(values[codes], name=column.name)
+
+
+def _one_of_each_form(cells: np.ndarray) -> list[str]:
+    """Only a leading zero affects how digits are read, so a million cells have few forms to examine."""
+    forms = re.sub(r"0(?<![0-9]0)", "\x01", "\0".join(cells)).translate(_SAME_DIGIT).split("\0")
+    return list(dict(zip(forms, cells, strict=False)).values())
 
 
 def _mark(cells: list[str], name: str, decimal: str | None, likely: str | None) -> str:
