@@ -1,0 +1,274 @@
+"""BNPpart: a point estimate of the partition, with its uncertainty."""
+
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pybnpmix.numerics.arrays import Floats, Ints
+from pybnpmix.partitions.ball import CredibleBall, credible_ball
+from pybnpmix.partitions.draws import Draws, by_size, check_count, read_draws
+from pybnpmix.partitions.helpers import read_psm
+from pybnpmix.partitions.losses import Distances, Loss, read_loss
+from pybnpmix.partitions.matching import membership
+from pybnpmix.partitions.prior import count_series
+from pybnpmix.partitions.search import search
+from pybnpmix.partitions.similarity import candidates, require_square, similarity_matrix
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_SMALL = 500  # up to this many rows, BNPmix's estimates cost no more than the search, which starts from them
+_SHOWN = 12
+
+
+class BNPpart:
+    """An estimate of the partition of n rows, with its uncertainty. Fields are computed when first read.
+
+    ``bnp.partition`` and ``fit.partition`` make one. The constructor is BNPmix's, for results that come
+    from R: these hold no draws, so ``labels`` is their best-scoring row and they say nothing of uncertainty.
+
+    Parameters
+    ----------
+    partitions : array_like, shape (m, n)
+        Labels of any kind, a row for each estimate.
+    scores : array_like, shape (m,)
+        The estimates' losses.
+    psm : array_like, shape (n, n)
+        The posterior similarity matrix.
+
+    Examples
+    --------
+    >>> import pybnpmix as bnp
+    >>> draws = [[1, 1, 2, 2, 2], [2, 2, 1, 1, 1], [1, 1, 1, 2, 2], [1, 1, 2, 2, 2]]
+    >>> part = bnp.partition(draws)
+    >>> part.labels
+    array([1, 1, 0, 0, 0])
+    >>> part.to_frame().loc[2, "probability"].item()
+    0.75
+    >>> bnp.BNPpart(part.partitions, part.scores, part.psm).sizes
+    array([3, 2])
+    """
+
+    _draws: Draws | None = None
+    _loss: Loss | None = None
+    _max_k: int | None = None
+    _index: Any = None
+
+    def __init__(self, partitions: Any, scores: Any, psm: Any) -> None:
+        read = read_draws(partitions, "partitions")
+        values = np.array(scores, dtype=float).ravel()
+        if len(values) != read.n_draws or not np.isfinite(values).all():
+            raise ValueError(f"scores must be {read.n_draws} numbers, one for each row of partitions.")
+        self._candidates = (read.by_row.T.astype(np.int64, order="C"), values)
+        self.psm = read_psm(psm, read.n_rows, "psm")
+
+    def _require_draws(self, what: str) -> tuple[Draws, Loss]:
+        if self._draws is None or self._loss is None:
+            raise ValueError(
+                f"{what} needs the posterior draws, and this BNPpart has only partitions, scores and psm. "
+                "Call bnp.partition on the fit, or on its matrix of labels."
+            )
+        return self._draws, self._loss
+
+    @cached_property
+    def _distances(self) -> Distances:
+        return Distances(*self._require_draws("The expected loss"))
+
+    @cached_property
+    def _candidates(self) -> tuple[Ints, Floats]:
+        draws, loss = self._require_draws("partitions")
+        # Linkage holds two triangles beside the similarity matrix.
+        require_square(draws.n_rows, 1 if "psm" in vars(self) else 2, "BNPmix's partitions and scores")
+        return candidates(draws, self.psm, loss, self._max_k)
+
+    @property
+    def dist(self) -> str | None:
+        """``"VI"`` or ``"Binder"``. ``None`` for a result from R, which does not record it."""
+        return self._loss.name if self._loss else None
+
+    @cached_property
+    def psm(self) -> Floats:
+        """(n, n) the posterior probability that two rows share a cluster."""
+        return similarity_matrix(self._require_draws("psm")[0])
+
+    @property
+    def partitions(self) -> Ints:
+        """(3, n) BNPmix's estimates: the best cuts of complete and of average linkage, and the best draw."""
+        return self._candidates[0]
+
+    @property
+    def scores(self) -> Floats:
+        """(3,) for ``partitions``, a lower bound on the expected VI in bits, or the expected Binder loss."""
+        return self._candidates[1]
+
+    @cached_property
+    def _labels(self) -> Ints:
+        if self._draws is None:
+            return by_size(self.partitions[self.scores.argmin()])
+        starts = list(self.partitions) if self._draws.n_rows <= _SMALL else []
+        return search(self._distances, self._max_k, starts)
+
+    @property
+    def labels(self) -> Ints:
+        """(n,) the partition of least expected loss that the search found, from 0 by falling size."""
+        return self._labels.copy()  # so that `labels += 1` cannot spoil the other fields
+
+    @cached_property
+    def expected_loss(self) -> float:
+        """The exact posterior expected loss of ``labels``: bits for VI, weighted pairs of rows for Binder."""
+        return self._distances.expected(self._labels)
+
+    @property
+    def sizes(self) -> Ints:
+        """(k,) the number of rows in each cluster of ``labels``."""
+        return np.bincount(self._labels)
+
+    @property
+    def n_clusters(self) -> int:
+        """The number of clusters in ``labels``."""
+        return len(self.sizes)
+
+    @property
+    def posterior_clusters(self) -> "pd.Series":
+        """The posterior probability of each number of clusters, from 1 to the most in any draw."""
+        draws, _ = self._require_draws("posterior_clusters")
+        return count_series(np.bincount(draws.n_clusters)[1:] / draws.n_draws)
+
+    @cached_property
+    def _membership(self) -> Floats:
+        return membership(self._require_draws("membership")[0], self._labels)
+
+    @property
+    def membership(self) -> "pd.DataFrame":
+        """(n, k) each row's probability of being in each cluster of ``labels``. Rows sum to 1.
+
+        In each draw, a cluster stands for the cluster of ``labels`` that most of its rows are in.
+        """
+        import pandas as pd
+
+        return pd.DataFrame(
+            self._membership, self._index, pd.RangeIndex(self.n_clusters, name="cluster"), copy=True
+        )
+
+    def to_frame(self) -> "pd.DataFrame":
+        """Each row's cluster, and how sure that is.
+
+        Returns
+        -------
+        DataFrame, shape (n, 2)
+            ``cluster`` is the row's label, and ``probability`` its ``membership`` of that cluster.
+
+        Examples
+        --------
+        >>> import pybnpmix as bnp
+        >>> bnp.partition([[0, 0, 0, 1, 1]] * 3 + [[0, 0, 1, 1, 1]]).to_frame()
+           cluster  probability
+        0        0         1.00
+        1        0         1.00
+        2        0         0.75
+        3        1         1.00
+        4        1         1.00
+        """
+        import pandas as pd
+
+        self._require_draws("to_frame()")
+        probability = self._membership[np.arange(len(self._labels)), self._labels]
+        return pd.DataFrame({"cluster": self.labels, "probability": probability}, index=self._index)
+
+    def credible_ball(self, level: float = 0.95, *, center: Any = None) -> CredibleBall:
+        """Wade and Ghahramani's credible ball: how far from the estimate the true partition may be.
+
+        Parameters
+        ----------
+        level : float
+            The posterior probability that the ball must hold.
+        center : array_like, shape (n,), optional
+            A partition to use in place of ``labels``.
+
+        Returns
+        -------
+        CredibleBall
+            The ``radius``, and the bounds ``upper``, ``lower`` and ``horizontal``.
+
+        Examples
+        --------
+        >>> import pybnpmix as bnp
+        >>> draws = [[0, 0, 1, 1]] * 8 + [[0, 0, 0, 0], [0, 0, 1, 2]]
+        >>> bnp.partition(draws).credible_ball(0.9)
+        90% credible ball of radius 0.5
+          upper vertical bound: 2 clusters, at distance 0
+          lower vertical bound: 3 clusters, at distance 0.5
+          horizontal bound: 3 clusters, at distance 0.5
+        """
+        n = self._require_draws("credible_ball()")[0].n_rows
+        if center is None:
+            return credible_ball(self._distances, self._labels, level)
+        if np.shape(center) != (n,):
+            raise ValueError(f"center must be {n} labels, one for each row, not of shape {np.shape(center)}.")
+        return credible_ball(self._distances, read_draws([center], "center").by_row[:, 0], level)
+
+    def __repr__(self) -> str:
+        sizes = self.sizes
+        lines = [
+            f"BNPpart: {_count(sizes.sum(), 'row')} in {_count(len(sizes), 'cluster')}",
+            "  sizes: " + ", ".join(map(str, sizes[:_SHOWN])) + (", ..." if len(sizes) > _SHOWN else ""),
+        ]
+        if self._draws is None:
+            lines.append("  scores: " + ", ".join(f"{score:.4g}" for score in self.scores))
+        else:
+            k = self._draws.n_clusters
+            low, high = np.quantile(k, [0.025, 0.975], method="inverted_cdf")
+            lines += [
+                f"  expected {self.dist} loss: {self.expected_loss:.4g}, over {_count(len(k), 'draw')}",
+                f"  clusters in a draw: {k.mean():.3g} on average, 95% interval {low} to {high}",
+            ]
+        return "\n".join(lines)
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def estimate_partition(
+    draws: Any, dist: str = "VI", max_k: int | None = None, *, costs: Any = (1, 1), index: Any = None
+) -> BNPpart:
+    """Estimate a partition from posterior draws of the labels.
+
+    Parameters
+    ----------
+    draws : array_like, shape (T, n)
+        Labels of any kind, a row for each draw.
+    dist : {"VI", "Binder"}
+        The loss: the variation of information, or Binder's count of misplaced pairs.
+    max_k : int, optional
+        The most clusters in ``labels`` and in the two linkage cuts. By default the cuts have at most
+        ceil(n / 8). ``labels`` may then have any number, except that on large problems the search stops
+        opening clusters at a limit, which is at least twice the most in any draw.
+    costs : (float, float)
+        For Binder's loss, the cost of parting two rows that belong together and the cost of joining two
+        that do not. A larger first cost gives fewer clusters. ``scores`` uses them too.
+    index : sequence of length n, optional
+        Names for the rows. By default, the columns of ``draws`` if it is a DataFrame.
+
+    Returns
+    -------
+    BNPpart
+
+    Examples
+    --------
+    >>> import pybnpmix as bnp
+    >>> bnp.partition([["a", "a", "b"], ["a", "a", "b"], ["a", "b", "c"]], dist="Binder").labels
+    array([0, 0, 1])
+    """
+    part = BNPpart.__new__(BNPpart)
+    part._loss = read_loss(dist, costs)
+    part._max_k = None if max_k is None else check_count(max_k, "max_k")
+    part._draws = read_draws(draws)
+    part._index = getattr(draws, "columns", None) if index is None else index
+    if part._index is not None and len(part._index) != part._draws.n_rows:
+        raise ValueError(
+            f"index has {len(part._index)} names, but the draws label {part._draws.n_rows} observations. "
+            "Each draw is a row, with a column for each observation."
+        )
+    return part
