@@ -1,0 +1,130 @@
+"""A fit as BNPmix's S3 object, or as coda's."""
+
+from typing import Any
+
+import numpy as np
+
+from pybnpmix.bnpmix.models import MODELS
+from pybnpmix.numerics.arrays import Floats
+from pybnpmix.numerics.memory import require_memory
+from pybnpmix.posterior.convergence import by_chain
+from pybnpmix.r.frames import row_names
+from pybnpmix.r.layout import BULKY, EXTRA, PARAMETERS, SHELL, component_to_r, first_label
+from pybnpmix.r.rows import describe_data, export_data
+from pybnpmix.r.serial import unserialize
+from pybnpmix.r.values import RValue, factor, named_list, numbers, strings
+from pybnpmix.result import BNPdens
+from pybnpmix.version import VERSION
+
+_ONE_VARIANCE = tuple(models["L"].kernel for models in MODELS.values() if "L" in models)
+
+
+def export_fit(fit: BNPdens) -> RValue:
+    fit._require_draws()
+    # R has labels as doubles, and serialising them makes two more copies.
+    require_memory(24 * fit.clust.size * (1 + fit.dep), "The fit in R's form", "Thin the fit.")
+    fields = _fields(fit)
+    if SHELL in fit._run.given:
+        return _refill(fit._run.given[SHELL], fields)
+    return named_list(fields).having({"class": "BNPdens", EXTRA: named_list(_extra(fit))})
+
+
+def _refill(saved: np.ndarray, fields: dict[str, Any]) -> RValue:
+    """A fit that came from R goes back with R's own names, shapes and further elements."""
+    shell = unserialize(saved.tobytes(), "The fit's R form")
+    assert shell is not None
+    values = [
+        RValue(fields[name].values, item.attributes) if name in BULKY and _is_emptied(item) else item
+        for name, item in zip(shell.text("names"), shell.values, strict=True)
+    ]
+    return RValue(values, shell.attributes)
+
+
+def _is_emptied(item: RValue | None) -> bool:
+    return item is not None and item.is_list and not item.values
+
+
+def _optional(values: Any, *names: Any) -> RValue | None:
+    return None if values is None else numbers(values, *names)
+
+
+def _fields(fit: BNPdens) -> dict[str, Any]:
+    """In BNPmix's order."""
+    data, rows = fit._run.data, row_names(fit.index)
+    labels = np.add(fit.clust, first_label(fit.univariate, fit.dep), dtype=float, order="F")
+    fields: dict[str, Any] = {
+        "density": _density(fit),
+        "data": export_data(data),
+        "grideval": _optional(fit.grideval, None, fit.columns),
+        "grid_x": _optional(fit.grid_x, None, fit.coefficients),
+        "grid_y": _optional(fit.grid_y, None, fit.columns),
+        "clust": numbers(labels, None, rows),
+    }
+    fields |= {name: _by_draw(getattr(fit, name)) for name in PARAMETERS}
+    if fit.sigma2 and type(fit.kernel) in _ONE_VARIANCE and not fit.dep:
+        fields["sigma2"] = numbers(component_to_r(np.stack([draw[0] for draw in fit.sigma2])))
+    fields |= {name: float(getattr(fit, name)) for name in ("niter", "nburn", "tot_time")}
+    fields |= {name: getattr(fit, name) for name in ("univariate", "regression", "dep")}
+    return fields | {
+        "group_log": _optional(fit.group_log, None, rows),
+        "group": None if data.group is None else factor(data.group, data.levels),
+        "wvals": _optional(fit.wvals, None, fit.groups),
+    }
+
+
+def _density(fit: BNPdens) -> RValue | None:
+    values = fit.density
+    if values is None:
+        return None
+    if fit.dep and not fit.regression:
+        return numbers(values, None, fit.groups)
+    if fit._run.output.out_type == "MEAN":
+        # BNPmix keeps an axis of length 1. It has no univariate form, but its plot reads a single row.
+        values = values[None] if fit.univariate and not fit.regression else values[..., None]
+    return numbers(values)
+
+
+def _by_draw(draws: list[Floats] | None) -> RValue | None:
+    if draws is None:
+        return None
+    return RValue([numbers(component_to_r(draw)) for draw in draws]).having({"dim": [len(draws), 1]})
+
+
+def _extra(fit: BNPdens) -> dict[str, Any]:
+    run, parameters = fit._run, fit.parameters or {}
+    parts = (
+        {role: repr(part) for role, part in vars(run.model).items() if role != "prior"} if run.model else {}
+    )
+    extra = {
+        "version": VERSION,
+        "model": parts or None,
+        "prior": {name: v for name, v in (fit.prior or {}).items() if np.asarray(v).dtype.kind in "biuf"},
+        "seed": None if fit.seed is None else str(fit.seed),  # it can exceed R's integers
+        "out_type": run.output.out_type,
+        "chain": fit.chain + 1,
+        "thin": fit.thin,
+        "columns": strings(fit.columns),
+        "coefficients": fit.coefficients and strings(fit.coefficients),
+        "formula": run.data.formula,
+        "traces": {name: numbers(values) for name, values in run.draws.traces.items() if name != "w"},
+        "elbo": fit.elbo,
+        "family": type(run.family).__name__ if parameters else None,
+        "parameters": {name: _by_draw(v) for name, v in parameters.items() if name not in PARAMETERS} or None,
+        "python": describe_data(run.data),
+    }
+    if parameters and (fit.dep or fit._mixtures.gates is not None):  # probs does not determine these
+        extra |= {"weight": run.draws.weight, "place": run.draws.place}
+    return {name: value for name, value in extra.items() if value is not None}
+
+
+def export_chains(fit: BNPdens) -> RValue:
+    """The traces of ``to_frame`` as an ``mcmc.list``."""
+    if fit.elbo is not None:
+        raise ValueError(
+            "A variational fit has no chains for coda. Export fit.to_frame(), or the fit itself."
+        )
+    traces = fit._traces
+    chains = by_chain(traces.to_numpy(float), fit.chain)
+    span = [fit.nburn + 1.0, fit.nburn + 1 + fit.thin * (chains.shape[1] - 1), fit.thin]
+    members = [numbers(c, None, traces.columns).having({"mcpar": span, "class": "mcmc"}) for c in chains]
+    return RValue(members).having({"class": "mcmc.list"})

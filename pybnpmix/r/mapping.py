@@ -1,0 +1,75 @@
+"""The one mapping between our results and R's, which every route uses."""
+
+from typing import Any
+
+import pandas as pd
+
+from pybnpmix.partitions.draws import by_size
+from pybnpmix.partitions.estimate import BNPpart
+from pybnpmix.partitions.losses import read_loss
+from pybnpmix.r.export_fit import export_chains, export_fit
+from pybnpmix.r.frames import export_frame, row_names
+from pybnpmix.r.import_fit import import_fit
+from pybnpmix.r.layout import EXTRA, Reader
+from pybnpmix.r.values import RValue, named_list, numbers
+from pybnpmix.result import BNPdens
+
+
+def export(obj: Any, coda: bool = False) -> RValue:
+    if isinstance(obj, BNPdens):
+        return export_chains(obj) if coda else export_fit(obj)
+    if coda:
+        raise TypeError(
+            f"coda=True exports the chains of a BNPdens, not a {type(obj).__name__}. Pass the fit."
+        )
+    if isinstance(obj, BNPpart):
+        return _export_partition(obj)
+    if isinstance(obj, pd.DataFrame):
+        return export_frame(obj)
+    raise TypeError(f"Only a BNPdens, a BNPpart or a DataFrame can go to R, not a {type(obj).__name__}.")
+
+
+def require_result(classes: list[str], source: str) -> None:
+    if not {"BNPdens", "BNPpart"} & set(classes):
+        remedy = "For data, use bnp.read_table." if "data.frame" in classes else "Save the fit itself."
+        raise ValueError(
+            f"{source} holds an R object of class {classes[0]}, not a BNPdens or BNPpart. {remedy}"
+        )
+
+
+def restore(value: RValue | None, source: str) -> BNPdens | BNPpart:
+    require_result(value.classes if value else ["NULL"], source)
+    assert value is not None
+    kind = "BNPdens" if "BNPdens" in value.classes else "BNPpart"
+    try:
+        return import_fit(value) if kind == "BNPdens" else _import_partition(value)
+    except (ValueError, TypeError, IndexError) as error:
+        cause = str(error).rstrip(".")
+        raise ValueError(
+            f"{source} has class {kind} but is not a sound one: {cause}. Save it as the fitting function made it."
+        ) from error
+
+
+def _export_partition(part: BNPpart) -> RValue:
+    rows = row_names(part._index)
+    fields = {
+        "partitions": numbers(part.partitions + 1, None, rows),
+        "scores": part.scores,
+        "psm": numbers(part.psm, rows, rows),
+    }
+    extra = None
+    if part.dist is not None:
+        labels = numbers(part.labels + 1, rows)
+        extra = named_list({"labels": labels, "expected_loss": part.expected_loss, "dist": part.dist})
+    return named_list(fields).having({"class": "BNPpart", EXTRA: extra})
+
+
+def _import_partition(value: RValue) -> BNPpart:
+    fields, extra = Reader(value), Reader(value.attributes.get(EXTRA))
+    partitions = fields.whole("partitions", (None, None))
+    part = BNPpart(partitions, fields.numbers("scores"), fields.numbers("psm"))
+    part._index = fields["partitions"].dimnames(1) or None
+    if "labels" in extra:
+        part._labels = by_size(extra.whole("labels", partitions.shape[1:]) - 1)
+        part.expected_loss, part._loss = extra.number("expected_loss"), read_loss(extra["dist"].strings()[0])
+    return part
