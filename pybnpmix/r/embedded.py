@@ -7,6 +7,8 @@ converter of rpy2's is involved.
 import threading
 from typing import Any
 
+import numpy as np
+
 from pybnpmix.r.mapping import export, require_result, restore
 from pybnpmix.r.serial import serialize, unserialize
 
@@ -58,7 +60,7 @@ def from_r(robj: Any) -> Any:
     --------
     >>> import pybnpmix as bnp
     >>> from rpy2.robjects import r  # doctest: +SKIP
-    >>> made = r("BNPmix::PYdensity(faithful$waiting, list(niter = 200, print_message = FALSE))")  # doctest: +SKIP
+    >>> made = r("BNPmix::PYdensity(faithful$waiting, list(niter = 200))")  # doctest: +SKIP
     >>> bnp.r.from_r(made).clust.shape  # doctest: +SKIP
     (200, 272)
     """
@@ -70,5 +72,5 @@ def from_r(robj: Any) -> Any:
         )
     source = "The argument"
     require_result(list(robj.rclass), source)
-    content = bytes(_base("serialize", robj, rinterface.NULL).memoryview())
+    content = np.asarray(_base("serialize", robj, rinterface.NULL)).tobytes()
     return restore(unserialize(content, source), source)

@@ -9,7 +9,7 @@ from pybnpmix.r.values import RValue
 
 #: The attribute that holds what BNPmix's list has no place for.
 EXTRA = "pybnpmix"
-#: The entry of a run's ``given`` that holds the R object it came from, serialised, without its `BULKY` values.
+#: The entry of a run's ``given`` with the R object it came from, serialised, less its `BULKY` values.
 SHELL = "_r_shell"
 #: The entry of ``given`` that names the package that made the fit.
 ORIGIN = "_origin"
@@ -24,7 +24,7 @@ def first_label(univariate: bool, grouped: bool) -> int:
 
 
 def component_to_r(values: Floats) -> Floats:
-    """One draw's parameter: a matrix with a row for each component, or matrices stacked along the last axis."""
+    """One draw's parameter: a matrix with a row a component, or matrices stacked along the last axis."""
     return values.reshape(len(values), -1) if values.ndim <= 2 else np.moveaxis(values, 0, -1)
 
 

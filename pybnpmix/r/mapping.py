@@ -46,7 +46,7 @@ def restore(value: RValue | None, source: str) -> BNPdens | BNPpart:
     except (ValueError, TypeError, IndexError) as error:
         cause = str(error).rstrip(".")
         raise ValueError(
-            f"{source} has class {kind} but is not a sound one: {cause}. Save it as the fitting function made it."
+            f"{source} has class {kind} but is not a sound one: {cause}. Save it as it was made."
         ) from error
 
 

@@ -1,0 +1,29 @@
+fit_model <- function(name, data, mcmc, prior, output) {
+  options <- list(mcmc = mcmc, prior = prior, output = output)
+  for (option in names(options)) {
+    if (!is.list(options[[option]])) stop(option, " must be a list, as in list(name = value).", call. = FALSE)
+  }
+  # Drawn from R's stream, so that set.seed governs the fit.
+  seed <- sample.int(.Machine$integer.max, 1)
+  call_engine(name, c(data, options, list(seed = seed)))
+}
+
+PYdensity <- function(y, mcmc = list(), prior = list(), output = list()) {
+  fit_model("PYdensity", list(y = y), mcmc, prior, output)
+}
+
+PYregression <- function(y, x, mcmc = list(), prior = list(), output = list()) {
+  fit_model("PYregression", list(y = y, x = x), mcmc, prior, output)
+}
+
+DDPdensity <- function(y, group, mcmc = list(), prior = list(), output = list()) {
+  fit_model("DDPdensity", list(y = y, group = factor(group)), mcmc, prior, output)
+}
+
+partition <- function(object, ...) UseMethod("partition")
+
+partition.BNPdens <- function(object, dist = "VI", max_k = NULL, ...) {
+  # The labels are all that is needed, and the rest can be large.
+  object[c("density", "mean", "beta", "sigma2", "probs")] <- list(NULL)
+  call_engine("partition", list(fit = object, dist = dist, max_k = max_k, ...))
+}

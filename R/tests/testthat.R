@@ -1,0 +1,4 @@
+library(testthat)
+library(pybnpmix)
+
+test_check("pybnpmix")

@@ -1,0 +1,5 @@
+skip_without_engine <- function() {
+  skip_if_not(reticulate::py_module_available("pybnpmix"), "the Python package is not installed")
+}
+
+short <- function(...) list(niter = 150, nburn = 50, print_message = FALSE, ...)
