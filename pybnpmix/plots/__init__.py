@@ -1,0 +1,1 @@
+"""Plots: a tidy frame, then a ggplot."""

@@ -1,0 +1,153 @@
+"""The density split into the estimated clusters: curves, ellipses, or regression lines."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import plotnine as p9
+
+from pybnpmix.families.normal import Gaussian
+from pybnpmix.numerics.arrays import Floats, Ints
+from pybnpmix.plots import clusters, covariates, curves, observations, reading, regions, regression, slices
+from pybnpmix.plots.options import percent
+from pybnpmix.plots.reading import Fit, Fits
+from pybnpmix.plots.sheet import Sheet
+from pybnpmix.plots.style import COLOURS, INK
+from pybnpmix.posterior.cluster_table import cluster_draws
+from pybnpmix.posterior.mixtures import Points, density
+
+#: Smaller clusters have a shape that is mostly the prior's, and would cover the plot.
+_LEAST_ROWS = 4
+
+
+def _shaped(sheet: Sheet, labels: Ints) -> list[int]:
+    sizes = np.bincount(labels)[:COLOURS]
+    least = min(_LEAST_ROWS, sizes.max())
+    if sizes.min() < least:
+        sheet.note(f"Clusters of fewer than {least} rows are shown as points alone.")
+    return np.flatnonzero(sizes >= least).tolist()
+
+
+def _split_curve(sheet: Sheet, fit: Fit, column: int, labels: Ints) -> None:
+    sheet.options = options = replace(sheet.options, band=False)
+    piece = slices.Slice(fit.columns[column], column)
+    ((total,),) = slices.curves({"": fit}, [piece], sheet).values()
+    grid, frames, layers = total["x"].to_numpy(), [], [total]
+    for k, part in enumerate(fit._cluster_mixtures(options.partition)):
+        mixtures = reading.overall(fit, reading.affordable(part, len(grid))).marginal([column])
+        frames.append(
+            pd.DataFrame({"x": grid, "y": mixtures.mean(density, Points(grid[:, None])), "cluster": k})
+        )
+    if options.show_hist:
+        layers += curves.histograms(fit, [piece], options.bin_size)
+        observations.add_histograms(sheet, layers[1:])
+    rows = sheet.rows("cluster", frames)
+    sheet.add(
+        p9.geom_ribbon(p9.aes("x", ymin=0, ymax="y", fill="cluster"), rows, alpha=0.35, show_legend=False),
+        p9.geom_line(
+            p9.aes("x", "y", color="cluster"), rows, size=0.5, show_legend=options.show_points is False
+        ),
+        p9.geom_line(p9.aes("x", "y"), sheet.rows("density", [total]), color=options.col or INK, size=0.7),
+    )
+    if options.show_points is not False:
+        curves.add_strips(sheet, fit, [piece], [curves.top(layers)], labels)
+    curves.label_axes(sheet, fit, column)
+    sheet.note("The coloured areas are the parts of it that belong to each estimated cluster.")
+
+
+def _ellipse(mean: Floats, covariance: Floats, level: float) -> pd.DataFrame:
+    angle = np.linspace(0, 2 * np.pi, 121)
+    root = np.linalg.cholesky(covariance if covariance.ndim == 2 else np.diag(covariance))
+    x, y = mean[:, None] + np.sqrt(-2 * np.log1p(-level)) * root @ np.array([np.cos(angle), np.sin(angle)])
+    return pd.DataFrame({"x": x, "y": y, "level": percent(level)})
+
+
+def _outlines(sheet: Sheet, fit: Fit, columns: list[int], shown: list[int]) -> list[pd.DataFrame]:
+    """Ellipses for normal components, and each cluster's highest-density regions for others."""
+    levels, partition, frames = sheet.options.levels or [0.5, 0.95], sheet.options.partition, []
+    sheet.order["level"] = [percent(level) for level in levels]
+    ordered = sorted(columns)
+    if isinstance(fit._mixtures.take(slice(1)).marginal(ordered).family, Gaussian):
+        marginal, overlaps = fit._mixtures.marginal(columns), fit._overlaps(partition)
+        for k in shown:
+            draws = cluster_draws(marginal, overlaps[k])
+            shape = draws["mean"].mean(axis=0), draws["sigma2"].mean(axis=0)
+            frames += [_ellipse(*shape, level).assign(cluster=k, piece=f"{k} {level}") for level in levels]
+        sheet.note("Ellipses are from each cluster's posterior mean centre and covariance.", first=True)
+        return frames
+    parts = fit._cluster_mixtures(partition, draws=200)
+    for k in shown:
+        part = reading.overall(fit, parts[k])
+        surface = regions.of_mixtures(fit, part, columns, levels[-1], 110)
+        heights = regions.thresholds(surface, levels, part.pooled().weight.sum())
+        frames += [frame.assign(cluster=k) for frame in regions.outlines(surface, heights, str(k))[1]]
+    sheet.note("Outlines are each cluster's highest-density regions.", first=True)
+    return frames
+
+
+def _split_plane(sheet: Sheet, fit: Fit, columns: list[int], labels: Ints) -> None:
+    points = clusters.planar_points(
+        sheet if sheet.options.show_points is not False else Sheet(sheet.options), fit, labels
+    )
+    sheet.x, sheet.y = (fit.columns[column] for column in columns)
+    sheet.width, sheet.height = 6.1, 4.9
+    rows = sheet.rows("cluster", _outlines(sheet, fit, columns, _shaped(sheet, labels)))
+    levels, hidden = sheet.order["level"], sheet.options.show_points is False
+    dashes = {level: ("solid", "dashed", "dotted", "dashdot")[i % 4] for i, level in enumerate(levels)}
+    sheet.add(
+        p9.geom_polygon(p9.aes("x", "y", group="piece", fill="cluster"), rows, alpha=0.09, show_legend=False)
+    )
+    if not hidden:
+        observations.add_points(sheet, points, labels)
+    mapping = p9.aes("x", "y", group="piece", color="cluster", linetype="level")
+    sheet.add(
+        p9.geom_path(mapping, rows, size=0.6, show_legend={"color": hidden, "linetype": True}),
+        p9.scale_linetype_manual(dashes, name="share of\nthe cluster"),
+    )
+
+
+def _split_lines(sheet: Sheet, fit: Fit, labels: Ints) -> None:
+    """Each cluster's line, over the values of the covariates that its rows have."""
+    names, column = regression.covariate_axes(sheet, fit)
+    overlaps, mixtures, frames = fit._overlaps(sheet.options.partition), fit._mixtures, []
+    sweeps = {name: regression.sweep(fit, name, 200) for name in names}
+    for k in _shaped(sheet, labels):
+        found = overlaps[k]
+        kept = np.flatnonzero(mixtures.draw[found.component] % (1 + mixtures.segments // 500) == 0)
+        atoms, shares = mixtures.atoms[found.component[kept]], found.of_cluster[kept]
+        members = covariates.table(fit)[labels == k]
+        for name, (x, swept) in sweeps.items():
+            rows = swept.assign(**{n: covariates.typical(v) for n, v in members.items() if n != name})
+            means = mixtures.family.distribution(atoms[:, None], covariates.design(fit, fit, rows)).mean()
+            own = regression.positions(covariates.table(fit)[name], np.flatnonzero(labels == k))
+            step = x[1] - x[0]
+            line = pd.DataFrame({"x": x, "y": shares @ means / shares.sum(), "cluster": k})
+            reach = 0.4 if covariates.is_factor(covariates.table(fit)[name]) else 1.5 * step
+            frames.append(
+                regression.along(fit, name, line[(x > own.min() - reach) & (x < own.max() + reach)])
+            )
+    hidden = sheet.options.show_points is False
+    if not hidden:
+        observations.add_points(sheet, regression.point_frames(sheet, fit, names, column, labels), labels)
+    mapping = p9.aes("x", "y", group="piece + ' ' + cluster.astype(str)", color="cluster")
+    sheet.add(p9.geom_line(mapping, sheet.rows("cluster", frames), size=1, show_legend=hidden))
+    held = ", with the other covariates at values typical of it" * (covariates.table(fit).shape[1] > 1)
+    sheet.note(f"Each line is a cluster's posterior mean regression{held}.", first=True)
+
+
+def split(fits: Fits, sheet: Sheet) -> None:
+    fit, options = reading.lead(fits), sheet.options
+    columns = slices.columns(fit, sheet, 2)
+    if len(columns) > 2:
+        raise ValueError(
+            f"For this plot, dimension must name one or two columns of {', '.join(fit.columns)}."
+        )
+    labels = fit._labels(options.partition)
+    if reading.has_regressions(fit):
+        _split_lines(sheet, fit, labels)
+    elif len(columns) == 1:
+        _split_curve(sheet, fit, columns[0], labels)
+    else:
+        sheet.options = replace(options, dimension=[column + 1 for column in columns])
+        _split_plane(sheet, fit, columns, labels)
+    sheet.clusters(int(labels.max()) + 1, "color", "fill")

@@ -1,0 +1,168 @@
+"""The density of two columns, and the matrix of all pairs."""
+
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+import plotnine as p9
+
+from pybnpmix.plots import curves, observations, reading, regions, slices, stored
+from pybnpmix.plots.options import percent
+from pybnpmix.plots.reading import Fit, Fits
+from pybnpmix.plots.sheet import Sheet, Wrapped, few_breaks
+from pybnpmix.plots.slices import Slice
+
+_TITLE = "highest-\ndensity\nregion"
+
+
+def _outlines(sheet: Sheet, surface: regions.Surface, name: str = "") -> tuple[list[pd.DataFrame], ...]:
+    levels = sheet.options.levels or regions.LEVELS
+    heights = regions.thresholds(surface, levels)
+    if not heights:
+        raise ValueError(
+            f"The density's grid holds less than {percent(levels[0])} of the probability. "
+            "Give smaller levels, or for a fit from R, a wider grid or out_param = TRUE."
+        )
+    if len(heights) < len(levels):
+        sheet.note("Regions that hold more probability than the grid does are left out.")
+    return regions.outlines(surface, heights, name)
+
+
+def _note(sheet: Sheet, fits: Fits) -> None:
+    sheet.note("Each region is the smallest that holds its share of the probability.", first=True)
+    if any(fit.dep or fit.regression for fit in fits.values()):
+        sheet.note(f"Averaged over the {'groups' if reading.lead(fits).dep else 'covariates'}.")
+    if not all(fit._has_mixtures for fit in fits.values()):
+        sheet.note(stored.NOTE)
+
+
+def _levels(sheet: Sheet, frames: list[pd.DataFrame]) -> list[str]:
+    drawn = {frame["level"].iloc[0] for frame in frames}
+    sheet.order["level"] = [n for n in map(percent, sheet.options.levels or regions.LEVELS) if n in drawn]
+    return sheet.order["level"]
+
+
+def _add_regions(sheet: Sheet, areas: list[pd.DataFrame], borders: list[pd.DataFrame], faint: bool) -> None:
+    """Translucent nested regions, whose keys in the legend are as dark as the stack is."""
+    levels, options = _levels(sheet, areas), sheet.options
+    colour = options.col or ("#555B66" if options.show_clust and faint else options.colour)
+    stacked = np.linspace(0.3 if faint else 0.62, 0.07 if faint else 0.13, len(levels))
+    own = 1 - (1 - stacked) / (1 - np.append(stacked[1:], 0))
+    mapping, keys = p9.aes("x", "y", group="piece", alpha="level"), {"alpha": stacked.tolist()}
+    sheet.add(
+        p9.geom_polygon(mapping, sheet.rows("region", areas), fill=colour),
+        p9.scale_alpha_manual(dict(zip(levels, own, strict=True)), name=_TITLE),
+        p9.guides(alpha=p9.guide_legend(override_aes=keys)),
+    )
+    if borders:
+        rows = sheet.rows("contour", borders)
+        sheet.add(p9.geom_path(p9.aes("x", "y", group="piece"), rows, color=colour, size=0.4, alpha=0.8))
+
+
+def _compare(sheet: Sheet, surfaces: dict[str, regions.Surface]) -> None:
+    borders = [
+        frame.assign(fit=name)
+        for name, surface in surfaces.items()
+        for frame in _outlines(sheet, surface, name)[1]
+    ]
+    levels, mapping = (
+        _levels(sheet, borders),
+        p9.aes("x", "y", group="piece", color="fit", linetype="fit", size="level"),
+    )
+    sheet.add(
+        p9.geom_path(mapping, sheet.rows("contour", borders)),
+        p9.scale_size_manual(
+            dict(zip(levels, np.linspace(1.1, 0.35, len(levels)), strict=True)), name=_TITLE
+        ),
+    )
+    curves.legend_of_fits(sheet, list(surfaces))
+
+
+def contour(fits: Fits, sheet: Sheet) -> None:
+    first, options = reading.lead(fits), sheet.options
+    columns, top = slices.exactly(2, first, sheet), max(options.levels or regions.LEVELS)
+    surfaces = {
+        name or "mixture": regions.of_fit(
+            fit, [reading.matching_column(first, fit, j) for j in columns], top, 130
+        )
+        for name, fit in fits.items()
+    }
+    sheet.x, sheet.y = (first.columns[column] for column in columns)
+    sheet.height = 4.9
+    _note(sheet, fits)
+    y = first._run.data.y[:, columns]
+    if options.kde:
+        sample = y[observations.shown_rows(Sheet(options), len(y))]
+        surfaces[slices.KDE] = regions.of_kde(sample, next(iter(surfaces.values())))
+        if len(sample) < len(y):
+            sheet.note(f"The KDE is of a sample of {len(sample):,} rows.")
+    if len(surfaces) == 1:
+        _add_regions(sheet, *_outlines(sheet, *surfaces.values()), faint=options.wants_points())
+    if options.wants_points():
+        labels = observations.cluster_labels(first, options)
+        rows = observations.shown_rows(sheet, len(y), labels)
+        frame = observations.point_frame(rows, *y[rows].T, labels)
+        observations.add_points(sheet, [frame], labels, faint=len(surfaces) > 1)
+    if len(surfaces) > 1:
+        _compare(sheet, surfaces)
+
+
+def _diagonal(sheet: Sheet, fit: Fit, columns: list[int], others: list[pd.DataFrame]) -> None:
+    """Each marginal density, stretched to fill the range that its row of panels has."""
+    pieces, bars = [Slice(fit.columns[column], column) for column in columns], []
+    (frames,) = slices.curves({"": fit}, pieces, sheet, " on the diagonal, at its own scale").values()
+    for i, piece in enumerate(pieces):
+        parts, values = [frames[i]], piece.values(fit)
+        if sheet.options.show_hist:
+            parts.append(
+                observations.histogram(
+                    values, observations.bin_edges(fit, values, sheet.options.bin_size, small=True)
+                )
+            )
+        spans = [frames[i]["x"], *(frame["y"] for frame in others if frame["y_name"].iloc[0] == piece.label)]
+        low, high = min(span.min() for span in spans), max(span.max() for span in spans)
+        stretch = (high - low) / curves.top(parts)
+        for part in parts:
+            heights = part.columns.intersection(["y", "low", "high"])
+            part[["density", "base", "x_name", "y_name"]] = part[["y"]].assign(
+                b=low, p=piece.label, q=piece.label
+            )
+            part[heights] = low + stretch * part[heights]
+        bars += parts[1:]
+    if bars:
+        observations.add_histograms(sheet, bars)
+    curves.add_curves(sheet, fit, frames)
+
+
+def pairs(fits: Fits, sheet: Sheet) -> None:
+    fit, options = reading.lead(fits), sheet.options
+    columns, y = slices.columns(fit, sheet, 5), fit._run.data.y
+    if len(columns) < 2:
+        raise ValueError(f"For pairs, dimension must name at least two columns of {', '.join(fit.columns)}.")
+    both, top = list(combinations(columns, 2)), max(options.levels or regions.LEVELS)
+    labels, with_points = observations.cluster_labels(fit, options), options.wants_points(True)
+    rows = observations.shown_rows(sheet if with_points else Sheet(options), len(y), labels, 1500)
+    areas, borders, points = [], [], []
+    for a, b in both:
+        below, above = ({"x_name": fit.columns[i], "y_name": fit.columns[j]} for i, j in ((a, b), (b, a)))
+        across, up, z = regions.of_fit(fit, [a, b], top, 80, len(both))
+        sides = [(below, (across, up, z))] + ([] if with_points else [(above, (up, across, z.T))])
+        for place, surface in sides:
+            filled, lines = _outlines(sheet, surface)
+            areas += [frame.assign(**place) for frame in filled]
+            borders += [frame.assign(**place) for frame in lines]
+        if with_points:
+            points.append(observations.point_frame(rows, y[rows, b], y[rows, a], labels, **above))
+    _note(sheet, fits)
+    _diagonal(sheet, fit, columns, areas + points)
+    _add_regions(sheet, areas, borders, faint=False)
+    each = min(22 / len(columns), max(1.55, 5.2 / len(columns)))
+    sheet.width, sheet.height = each * len(columns) + 1.7, each * len(columns) + 0.9
+    if points:
+        observations.add_points(sheet, points, labels, 0.65 if len(columns) > 2 else 0.85)
+    sheet.order["x_name"] = sheet.order["y_name"] = [fit.columns[column] for column in columns]
+    sheet.add(
+        p9.facet_grid("y_name", "x_name", scales="free", labeller=Wrapped(int(12.5 * each))),  # type: ignore[arg-type]
+        p9.scale_x_continuous(breaks=few_breaks),
+        p9.scale_y_continuous(breaks=few_breaks),
+    )

@@ -1,0 +1,120 @@
+"""Choosing the values of the covariates at which a regression is drawn."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pybnpmix.inputs.messages import listing, suggestion
+from pybnpmix.numerics.arrays import Floats
+from pybnpmix.plots.options import Options, as_list
+from pybnpmix.plots.sheet import Sheet
+from pybnpmix.posterior.diagnostics import Diagnostics as Fit
+
+_MOST_PANELS = 6
+
+
+def table(fit: Fit) -> pd.DataFrame:
+    covariates = fit._run.data.covariates
+    return pd.DataFrame() if covariates is None else covariates
+
+
+def is_factor(values: pd.Series) -> bool:
+    return not pd.api.types.is_numeric_dtype(values) or pd.api.types.is_bool_dtype(values)
+
+
+def factor_levels(values: pd.Series) -> list[Any]:
+    return list(values.drop_duplicates().sort_values())
+
+
+def typical(values: pd.Series) -> Any:
+    """A value that occurs, so that any formula accepts it: the median, or the most common level."""
+    return values.mode().iloc[0] if is_factor(values) else np.quantile(values, 0.5, method="nearest")
+
+
+def _known(fit: Fit, name: Any, argument: str) -> str:
+    known = list(table(fit).columns)
+    if name not in known:
+        raise ValueError(f"{argument}: the fit has no covariate {name!r}. {suggestion(str(name), known)}")
+    return str(name)
+
+
+def chosen(fit: Fit, sheet: Sheet) -> list[str]:
+    """The covariates along the x axes: several numbers, or one factor."""
+    covariates = table(fit)
+    if sheet.options.covariate is None:
+        numbers = [name for name, values in covariates.items() if not is_factor(values)]
+        if len(numbers) > _MOST_PANELS:
+            sheet.note(
+                f"The first {_MOST_PANELS} of {len(numbers)} covariates; choose others with covariate=."
+            )
+        return numbers[:_MOST_PANELS] or list(covariates.columns[:1])
+    found = list(dict.fromkeys(_known(fit, name, "covariate") for name in sheet.options.covariate))
+    factors = [name for name in found if is_factor(covariates[name])]
+    if factors and len(found) > 1:
+        raise ValueError(f"A factor needs an axis of its own. Plot {listing(factors)} one at a time.")
+    return found
+
+
+def describe(values: Mapping[str, Any]) -> str:
+    def text(value: Any) -> str:
+        return f"{value:.{4 if abs(value) < 1000 else 12}g}" if isinstance(value, float) else str(value)
+
+    return ", ".join(f"{name} = {text(value)}" for name, value in values.items())
+
+
+def complete(fit: Fit, varying: pd.DataFrame) -> pd.DataFrame:
+    """Rows of all the covariates, with those not given at their typical values."""
+    columns = {name: varying[name] if name in varying else typical(v) for name, v in table(fit).items()}
+    return pd.DataFrame(columns, index=varying.index)
+
+
+def note_held(sheet: Sheet, fit: Fit, varying: list[str]) -> None:
+    held = {name: typical(values) for name, values in table(fit).items() if name not in varying}
+    if len(held) > _MOST_PANELS:
+        sheet.note("The other covariates are held at their medians or most common levels.")
+    elif held:
+        sheet.note(f"Covariates that do not vary in a panel are held at {describe(held)}.")
+
+
+def design(first: Fit, fit: Fit, rows: pd.DataFrame) -> Floats:
+    """The design rows of ``fit`` for values of the covariates of ``first``, which R may have renamed."""
+    own = list(table(fit).columns)
+    if set(own) <= set(rows.columns):
+        return fit._run.data.new_x(rows[own])[0]
+    return same_design(fit, first._run.data.new_x(rows)[0])
+
+
+def same_design(fit: Fit, rows: Floats) -> Floats:
+    if rows.shape[1] != len(fit._run.data.x_names):
+        raise ValueError("The fits have different covariates. Compare regressions on the same ones.")
+    return rows
+
+
+def _spread(values: pd.Series) -> Any:
+    if is_factor(values) or values.nunique() <= _MOST_PANELS:
+        return factor_levels(values)[: 4 * _MOST_PANELS]
+    return np.unique(np.quantile(values, [0.05, 0.2, 0.4, 0.6, 0.8, 0.95], method="nearest"))
+
+
+def conditions(fit: Fit, options: Options) -> pd.DataFrame:
+    """The values that ``at`` gives, or by default a spread of one covariate's."""
+    at, covariates = options.at, table(fit)
+    if isinstance(at, Mapping | pd.DataFrame):
+        if options.covariate is not None:
+            raise ValueError("at names its covariates. Leave covariate out.")
+        columns = {_known(fit, name, "at"): as_list(values) for name, values in at.items()}
+    elif covariates.shape[1] == 0:
+        return pd.DataFrame(index=range(1))
+    else:
+        name, *others = chosen(fit, Sheet(options))
+        if others and options.covariate is not None:
+            raise ValueError(
+                "Conditional densities vary one covariate. For more, give at={name: values, ...}."
+            )
+        columns = {name: list(_spread(covariates[name])) if at is None else as_list(at)}
+    lengths = {len(values) for values in columns.values()}
+    if not lengths or 0 in lengths or len(lengths - {1}) > 1:
+        raise ValueError("at must give each covariate that it names one value, or equally many.")
+    return pd.DataFrame({name: v * (max(lengths) // len(v)) for name, v in columns.items()}).drop_duplicates()

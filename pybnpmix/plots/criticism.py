@@ -1,0 +1,115 @@
+"""The model against the prior and against the data."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import plotnine as p9
+
+from pybnpmix.numerics.arrays import Floats
+from pybnpmix.partitions.prior import cluster_distribution
+from pybnpmix.plots import curves, observations, reading, slices
+from pybnpmix.plots.options import percent
+from pybnpmix.plots.reading import Fit, Fits
+from pybnpmix.plots.sheet import Sheet, whole_breaks
+from pybnpmix.posterior import functionals
+from pybnpmix.posterior.mixtures import Mixtures, Points
+from pybnpmix.weights.pitman_yor import PitmanYor
+
+_REPLICATES = 200
+
+
+def _frequencies(counts: np.ndarray) -> Floats:
+    return np.bincount(counts)[1:] / len(counts)
+
+
+def _prior(fit: Fit) -> Floats:
+    """P(K = 1), P(K = 2), ..., exact where a formula is known."""
+    weights = fit.weights
+    if isinstance(weights, PitmanYor) and not (weights.strength_prior or weights.discount_prior):
+        return cluster_distribution(len(fit.index), weights.strength, weights.discount)
+    from pybnpmix.running.prior import simulate_cluster_counts
+
+    return _frequencies(simulate_cluster_counts(fit._run))
+
+
+def _counts(probabilities: Floats) -> pd.DataFrame:
+    """Without the far tails, which would squeeze the rest."""
+    first, last = np.searchsorted(probabilities.cumsum(), [2e-4, 1 - 2e-4])
+    return pd.DataFrame({"x": 1 + np.arange(len(probabilities)), "y": probabilities})[first : last + 1]
+
+
+def n_clusters(fits: Fits, sheet: Sheet) -> None:
+    first, colour = reading.lead(fits), sheet.options.colour
+    sheet.x, sheet.y = "number of clusters", "probability"
+    sheet.add(p9.scale_x_continuous(breaks=whole_breaks), p9.scale_y_continuous(expand=(0, 0, 0.05, 0)))
+    if len(fits) > 1:
+        frames = [_counts(_frequencies(fit.n_clusters)).assign(fit=name) for name, fit in fits.items()]
+        dodge = p9.position_dodge(0.8, preserve="single")
+        sheet.add(
+            p9.geom_col(
+                p9.aes("x", "y", fill="fit"), sheet.rows("posterior", frames), position=dodge, width=0.8
+            )
+        )
+        sheet.palette("fit", list(fits), "fit", "fill")
+        sheet.y = "posterior probability"
+        return
+    rows = sheet.rows("posterior", [_counts(_frequencies(first.n_clusters))])
+    sheet.add(p9.geom_col(p9.aes("x", "y", fill="layer"), rows, width=0.8, alpha=0.8))
+    sheet.add(p9.scale_fill_manual([colour], name=" "))
+    if first._run.model is None:
+        sheet.note("A fit from R does not record its prior.")
+        return
+    prior = _counts(_prior(first))
+    rows, mapping = sheet.rows("prior", [prior]), p9.aes("x", "y", color="layer")
+    if len(prior) > 1:
+        sheet.add(p9.geom_line(mapping, rows, size=0.6))
+    if len(prior) <= 60:
+        sheet.add(p9.geom_point(mapping, rows, size=2))
+    sheet.add(p9.scale_color_manual(["#D55E00"], name=" "), p9.theme(legend_title=p9.element_blank()))
+    sheet.width += 0.6
+
+
+def _replicates(mixtures: Mixtures, rows: Points, rng: np.random.Generator) -> Floats:
+    """(replicates, rows, p) new data at the rows' covariates and groups, each set from one draw."""
+    draws, starts = np.arange(_REPLICATES) * mixtures.segments // _REPLICATES, mixtures.starts
+    parts = (mixtures.take(slice(starts[t], starts[t + 1])) for t in draws)
+    return np.array(
+        [functionals.sample(replace(p, segment=0 * p.segment, segments=1), rows, rng) for p in parts]
+    )
+
+
+def predictive(fits: Fits, sheet: Sheet) -> None:
+    fit, options, rng = reading.lead(fits), sheet.options, np.random.default_rng(0)
+    columns, n = slices.columns(fit, sheet, 6), len(fit.index)
+    rows = fit._observed[observations.shown_rows(Sheet(options), n)]
+    mixtures, bars, ranges = fit._mixtures.thinned(_REPLICATES), [], []
+    joint = None if reading.has_marginals(fit) else _replicates(mixtures, rows, rng)
+    for j in columns:
+        drawn = _replicates(mixtures.marginal([j]), rows, rng)[..., 0] if joint is None else joint[..., j]
+        edges = observations.bin_edges(fit, rows.y[:, j], options.bin_size, min(n, 500), len(columns) > 1)
+        # Two more bins each side show what the model puts beyond the data.
+        step, (floor, ceiling) = edges[1] - edges[0], reading.support(fit)
+        edges = np.concatenate(
+            [edges[0] - step * np.array([2, 1]), edges, edges[-1] + step * np.array([1, 2])]
+        )
+        edges = edges[(edges > floor - step) & (edges < ceiling + step)]
+        heights = [np.histogram(values, edges)[0] / (len(values) * np.diff(edges)) for values in drawn]
+        low, high = np.quantile(heights, options.tails, axis=0, method="inverted_cdf")
+        bars.append(observations.histogram(rows.y[:, j], edges).assign(panel=fit.columns[j]))
+        ranges.append(bars[-1][["x", "panel"]].assign(y=np.mean(heights, axis=0), low=low, high=high))
+    curves.label_axes(sheet, fit, columns[0])
+    if len(columns) > 1:
+        sheet.facet([fit.columns[j] for j in columns], "free")
+        sheet.x = ""
+    observations.add_histograms(sheet, bars)
+    data, thin = sheet.rows("replicates", ranges), 1 if len(columns) == 1 else 0.6
+    sheet.add(
+        p9.geom_linerange(p9.aes("x", ymin="low", ymax="high"), data, color=options.colour, size=0.6 * thin),
+        p9.geom_point(p9.aes("x", "y"), data, fill=options.colour, size=2.2 * thin, stroke=0),
+    )
+    sheet.note(
+        f"Bars are the data{f' (a sample of {len(rows):,} rows)' * (len(rows) < n)}. Points and lines are the "
+        f"mean and {percent(options.tails[1] - options.tails[0])} range of {_REPLICATES} data sets "
+        "simulated from the posterior."
+    )

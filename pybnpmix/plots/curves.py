@@ -1,0 +1,186 @@
+"""Densities as curves: in panels, overlaid, or as ridges."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import plotnine as p9
+
+from pybnpmix.numerics.arrays import Ints
+from pybnpmix.plots import observations, reading, slices
+from pybnpmix.plots.reading import Fit, Fits
+from pybnpmix.plots.sheet import Sheet, Wrapped
+from pybnpmix.plots.slices import Slice
+
+_LINES = ("solid", "dashed", "dashdot", "dotted")
+_RIDGES_IN_COLUMN = 40
+
+
+def label_axes(sheet: Sheet, fit: Fit, column: int) -> None:
+    sheet.x, sheet.y = reading.names(fit)[column], "probability" if reading.is_discrete(fit) else "density"
+
+
+def add_curves(sheet: Sheet, fit: Fit, frames: list[pd.DataFrame], by: str | None = None) -> None:
+    """Curves with their bands, coloured by the column ``by``. A mass function is drawn as points."""
+    fixed: dict[str, Any] = {} if by else {"color": sheet.options.colour}
+    colour = {"color": by} if by else {}
+    bands = any("low" in frame for frame in frames)
+    rows = sheet.rows("density", frames)
+    banded = replace(rows, having="low")
+    if reading.is_discrete(fit) and len(frames[0]) <= 80:
+        if bands:
+            mapping = p9.aes("x", ymin="low", ymax="high", **colour)
+            sheet.add(p9.geom_linerange(mapping, banded, size=1.3, alpha=0.4, **fixed))
+        sheet.add(p9.geom_line(p9.aes("x", "y", **colour), rows, size=0.3, alpha=0.5, **fixed))
+        sheet.add(p9.geom_point(p9.aes("x", "y", **colour), rows, size=1.2, **fixed))
+        return
+    if bands:
+        fill = {} if by else {"fill": sheet.options.colour}
+        mapping = p9.aes("x", ymin="low", ymax="high", **({"fill": by} if by else {}))
+        sheet.add(p9.geom_ribbon(mapping, banded, alpha=0.15 if by else 0.22, show_legend=False, **fill))
+    dashes = {"linetype": by} if by == "fit" else {}
+    size = 0.8 if len(frames) <= 12 else 0.55
+    sheet.add(p9.geom_line(p9.aes("x", "y", **colour, **dashes), rows, size=size, **fixed))
+
+
+def legend_of_fits(sheet: Sheet, names: list[str], dashes: bool = True) -> None:
+    """Curves that agree lie on each other, so they differ in their dashes too."""
+    sheet.palette("fit", names, "fit", "color")
+    sheet.colour_bands(names)
+    if dashes:
+        lines = {name: _LINES[i % len(_LINES)] for i, name in enumerate(names)}
+        labels = [Wrapped(24)(name) for name in names]
+        sheet.add(p9.scale_linetype_manual(lines, name="fit", breaks=names, labels=labels))
+        sheet.add(p9.guides(linetype=p9.guide_legend(order=1)))
+
+
+def histograms(fit: Fit, pieces: list[Slice], bin_size: float | None) -> list[pd.DataFrame]:
+    """Groups share their bins, which suit a group of the average size."""
+    rows = len(fit.index) // (len(fit.groups) if fit.groups and pieces[0].group is not None else 1)
+    y = fit._run.data.y
+    edges = {
+        j: observations.bin_edges(fit, y[:, j], bin_size, rows, len(pieces) > 1)
+        for j in {p.column for p in pieces}
+    }
+    return [observations.histogram(piece.values(fit), edges[piece.column]) for piece in pieces]
+
+
+def top(frames: list[pd.DataFrame]) -> float:
+    return float(max(frame[["y", "high"] if "high" in frame else ["y"]].to_numpy().max() for frame in frames))
+
+
+def add_strips(sheet: Sheet, fit: Fit, pieces: list[Slice], tops: list[float], labels: Ints | None) -> None:
+    """The rows, just below each panel's zero."""
+    shown, frames = observations.shown_rows(sheet, len(fit.index), labels), []
+    for piece, height in zip(pieces, tops, strict=True):
+        rows = piece.rows(fit, shown)
+        x, y = fit._run.data.y[rows, piece.column], observations.strip(rows, height)
+        frames.append(observations.point_frame(rows, x, y, labels, panel=piece.label))
+    observations.add_points(sheet, frames, labels, 0.9 if len(pieces) == 1 else 0.65)
+
+
+def _panels(fits: Fits, sheet: Sheet, pieces: list[Slice]) -> None:
+    fit, options = reading.lead(fits), sheet.options
+    found, labels = slices.curves(fits, pieces, sheet), [piece.label for piece in pieces]
+    free = len({piece.column for piece in pieces}) > 1
+    label_axes(sheet, fit, pieces[0].column)
+    if len(pieces) > 1 or pieces[0].group is not None or pieces[0].at is not None:
+        sheet.facet(labels, "free" if free else "fixed")
+        sheet.x = "" if free else sheet.x
+    layers = list(found.values())
+    if options.show_hist:
+        layers.append(histograms(fit, pieces, options.bin_size))
+        observations.add_histograms(
+            sheet, [f.assign(panel=n) for f, n in zip(layers[-1], labels, strict=True)]
+        )
+    series = {name or "mixture": frames for name, frames in found.items()}
+    frames = [
+        frame.assign(panel=label, **({"fit": name} if len(series) > 1 else {}))
+        for name, each in series.items()
+        for frame, label in zip(each, labels, strict=True)
+    ]
+    add_curves(sheet, fit, frames, "fit" if len(series) > 1 else None)
+    if len(series) > 1:
+        legend_of_fits(sheet, list(series), dashes=not reading.is_discrete(fit))
+    if options.wants_points():
+        tops = [top(list(panel)) for panel in zip(*layers, strict=True)]
+        clusters = observations.cluster_labels(fit, options)
+        add_strips(sheet, fit, pieces, tops if free else [max(tops)] * len(tops), clusters)
+    if options.limits:
+        sheet.add(p9.coord_cartesian(xlim=options.limits))
+    sheet.add(p9.expand_limits(y=0))
+
+
+def density(fits: Fits, sheet: Sheet) -> None:
+    fit = reading.lead(fits)
+    _panels(fits, sheet, slices.by_group(fit, sheet) if fit.dep else slices.by_column(fit, sheet))
+
+
+def conditional(fits: Fits, sheet: Sheet) -> None:
+    _panels(fits, sheet, slices.by_covariate(fits, sheet))
+
+
+def _series(fits: Fits, sheet: Sheet, most_bands: int) -> tuple[list[str], list[pd.DataFrame]]:
+    """A curve for each group or each value of the covariates; by default, with bands only if they are few."""
+    fit = reading.lead(fits)
+    pieces = slices.by_covariate(fits, sheet) if fit.regression else slices.by_group(fit, sheet)
+    if len(pieces) > most_bands and not sheet.options.wants_band:
+        sheet.options = replace(sheet.options, band=False)
+    label_axes(sheet, fit, pieces[0].column)
+    (frames,) = slices.curves(fits, pieces, sheet).values()
+    return [piece.label for piece in pieces], frames
+
+
+def overlay(fits: Fits, sheet: Sheet) -> None:
+    fit, (labels, frames) = reading.lead(fits), _series(fits, sheet, 4)
+    frames = [frame.assign(curve=label) for frame, label in zip(frames, labels, strict=True)]
+    if len(labels) > 12 and not sheet.options.wants_band:  # no legend could tell them apart
+        sheet.order["curve"] = labels
+        mapping, rows = p9.aes("x", "y", group="curve"), sheet.rows("density", frames)
+        sheet.add(p9.geom_line(mapping, rows, color=sheet.options.colour, size=0.4, alpha=0.35))
+        sheet.note(f"There are {len(labels)} curves.")
+        return
+    add_curves(sheet, fit, frames, "curve")
+    sheet.palette("curve", labels, "given" if fit.regression else "group", "color")
+    sheet.colour_bands(labels)
+    if sheet.options.col is not None:
+        raise ValueError("col is for a single colour, and here each curve has its own. Add a scale with +.")
+
+
+def ridges(fits: Fits, sheet: Sheet) -> None:
+    fit, (labels, frames) = reading.lead(fits), _series(fits, sheet, 12)
+    count, colour = len(labels), sheet.options.colour
+    if count > 12 and not fit.regression and sheet.options.groups is None:
+        order = np.argsort([-np.trapezoid(f.x * f.y, f.x) / np.trapezoid(f.y, f.x) for f in frames])
+        labels, frames = [labels[i] for i in order], [frames[i] for i in order]
+        sheet.note("Groups are ordered by their means.")
+    columns = math.ceil(count / _RIDGES_IN_COLUMN)
+    rows = math.ceil(count / columns)
+    # Columns lie far apart on the y scale, so that each shows only its own names.
+    bases = [-float(i + 10 * (i // rows)) for i in range(count)]
+    rise = (1.25 if "low" in frames[0] else 2.2) / (np.quantile([f["y"].max() for f in frames], 0.9) or 1)
+    for i, frame in enumerate(frames):
+        frame["density"] = frame["y"]
+        heights = frame.columns.intersection(["y", "low", "high"])
+        frame[heights] = bases[i] + rise * frame[heights]
+        frames[i] = frame.assign(base=bases[i], curve=labels[i], panel=str(i // rows + 1))
+    sheet.order["curve"], data = labels, sheet.rows("density", frames)
+    sheet.add(
+        p9.geom_ribbon(p9.aes("x", ymin="base", ymax="y", group="curve"), data, fill=colour, alpha=0.14)
+    )
+    if "low" in frames[0]:
+        sheet.add(
+            p9.geom_ribbon(p9.aes("x", ymin="low", ymax="high", group="curve"), data, fill=colour, alpha=0.25)
+        )
+    sheet.add(
+        p9.geom_line(p9.aes("x", "y", group="curve"), data, color=colour, size=0.6 if count <= 12 else 0.4)
+    )
+    sheet.add(p9.scale_y_continuous(breaks=bases, labels=[Wrapped(40)(n) for n in labels], expand=(0, 0.3)))
+    if columns > 1:
+        sheet.facet([str(i + 1) for i in range(columns)], "free_y", columns)
+        sheet.add(p9.theme(strip_text=p9.element_blank(), strip_background=p9.element_blank()))
+    sheet.y = "" if fit.regression else "group"
+    sheet.width = max(6.4, columns * (2.6 + 0.07 * min(40, max(map(len, labels)))) + 0.6)
+    sheet.height = max(4.2, 1.3 + rows * 0.18, 1.3 + min(rows, 12) * 0.38)

@@ -1,0 +1,222 @@
+"""The kinds of plot: which fits and arguments each suits, and which one is drawn by default."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from pybnpmix.inputs.messages import suggestion
+from pybnpmix.plots import (
+    chains,
+    clusters,
+    components,
+    contours,
+    covariates,
+    criticism,
+    curves,
+    reading,
+    regression,
+    slices,
+    stored,
+)
+from pybnpmix.plots.options import Options
+from pybnpmix.plots.reading import Fit, Fits
+from pybnpmix.plots.sheet import Sheet
+
+#: With more rows, no default plot waits for the partition. With more groups, panels give way to ridges.
+MANY_ROWS, MANY_GROUPS = 10_000, 30
+
+#: What a fit lacks for a kind of plot, or None.
+Need = Callable[[Fit], str | None]
+
+
+def _need(holds: Callable[[Fit], object], what: str) -> Need:
+    return lambda fit: None if holds(fit) else what
+
+
+def _density_of(count: int) -> Need:
+    def lack(fit: Fit) -> str | None:
+        if fit._has_mixtures:
+            return None if len(fit.columns) == count else _marginals(fit)
+        if stored.has_density(fit, count):
+            return None
+        return (
+            "parameters or densities on a full grid, which this fit from R lacks (in R, set out_param = TRUE)"
+        )
+
+    return lack
+
+
+_parameters = _need(
+    lambda fit: fit._has_mixtures,
+    "parameters, which this fit from R lacks (in R, set out_param = TRUE; DDPdensity keeps none)",
+)
+_marginals = _need(reading.has_marginals, "a kernel with a formula for its marginals")
+_data = _need(reading.has_data, "the data, which a grouped fit from R does not keep")
+_columns = _need(lambda fit: not fit.univariate, "two or more columns")
+_x = _need(lambda fit: fit.regression, "covariates")
+_named_x = _need(lambda fit: covariates.table(fit).shape[1], "covariates")
+_plain = _need(lambda fit: not reading.has_regressions(fit), "a fit that is not a regression")
+_series = _need(lambda fit: fit.dep or fit.regression, "groups or covariates")
+_planar = _need(clusters.is_planar, "covariates, or two or more columns")
+_samples = _need(reading.can_sample, "a kernel that can be sampled")
+_chains = _need(
+    lambda fit: not fit.approximate and np.bincount(fit.chain).max() > 3, "chains of 4 draws or more"
+)
+_parts = _need(
+    lambda fit: (
+        regression.has_curves(fit) and covariates.table(fit).shape[1]
+        if reading.has_regressions(fit)
+        else len(fit.columns) == 2 or reading.has_marginals(fit)
+    ),
+    "a kernel with formulas for its marginals, or a regression with a formula for its mean",
+)
+
+
+@dataclass(frozen=True)
+class Kind:
+    draw: Callable[[Fits, Sheet], None]
+    needs: tuple[Need, ...]
+    #: The arguments that it takes, besides xlab and ylab.
+    takes: str
+    compares: bool = False
+
+
+_BAND, _POINTS, _BARS = "band conf_level", "show_points show_clust partition", "show_hist bin_size"
+_SERIES = f"dimension col {_BAND} limits covariate at"
+
+KINDS = {
+    "density": Kind(
+        curves.density,
+        (_plain, _density_of(1)),
+        f"dimension col {_POINTS} {_BARS} wrap_dim {_BAND} limits groups kde",
+        compares=True,
+    ),
+    "contour": Kind(
+        contours.contour, (_columns, _density_of(2)), f"dimension col {_POINTS} levels kde", True
+    ),
+    "pairs": Kind(
+        contours.pairs, (_columns, _density_of(1)), f"dimension col {_POINTS} {_BARS} {_BAND} levels"
+    ),
+    "scatter": Kind(clusters.scatter, (_planar,), f"dimension {_POINTS} wrap_dim covariate"),
+    "conditional": Kind(curves.conditional, (_x, _density_of(1)), f"{_SERIES} wrap_dim", compares=True),
+    "regression": Kind(
+        regression.regression,
+        (_named_x, _parameters, _marginals),
+        f"dimension col show_points wrap_dim {_BAND} quantiles covariate",
+        compares=True,
+    ),
+    "overlay": Kind(curves.overlay, (_series, _density_of(1)), f"{_SERIES} groups"),
+    "ridges": Kind(curves.ridges, (_series, _density_of(1)), f"{_SERIES} groups"),
+    "clusters": Kind(
+        components.split, (_parameters, _parts), f"dimension col {_POINTS} {_BARS} wrap_dim levels covariate"
+    ),
+    "sizes": Kind(clusters.sizes, (), "col show_clust partition"),
+    "similarity": Kind(clusters.similarity, (), "col show_clust partition"),
+    "uncertainty": Kind(clusters.uncertainty, (_data,), f"dimension {_POINTS} wrap_dim covariate"),
+    "n_clusters": Kind(criticism.n_clusters, (), "col", compares=True),
+    "trace": Kind(chains.trace, (), "col wrap_dim traces"),
+    "autocorrelation": Kind(chains.autocorrelation, (_chains,), "col wrap_dim traces"),
+    "predictive": Kind(
+        criticism.predictive, (_parameters, _samples), f"dimension col {_BARS} wrap_dim conf_level"
+    ),
+}
+
+
+def _lack(name: str, fits: Fits) -> str | None:
+    kind = KINDS[name]
+    if len(fits) > 1 and not kind.compares:
+        return "a single fit"
+    if len(fits) > 1 and name == "density" and len({fit.dep for fit in fits.values()}) > 1:
+        return "fits that all have groups, or none"
+    if len(fits) > 1 and name == "regression" and not all(map(regression.has_curves, fits.values())):
+        return "regressions with parameters, and a formula for their means"
+    return next((what for need in kind.needs for fit in fits.values() if (what := need(fit))), None)
+
+
+def suitable(fits: Fits) -> list[str]:
+    return [name for name in KINDS if _lack(name, fits) is None]
+
+
+def _idle(name: str, fits: Fits, options: Options) -> set[str]:
+    """The arguments of a kind that would do nothing for these fits."""
+    fit, idle = reading.lead(fits), set()
+    columns = len(set(slices.columns(fit, Sheet(options), 2)))
+    if not fit.regression:
+        idle |= {"covariate", "at"}
+    if not fit.dep or fit.regression:
+        idle |= {"groups"}
+    if not reading.has_data(fit):
+        idle |= {*_POINTS.split(), *_BARS.split(), "kde"} if name == "density" else set()
+    if len(fits) > 1 or options.kde:
+        idle |= {"col", "show_clust", "partition", "quantiles"}
+    if name == "trace" and fit.approximate:
+        idle |= {"traces", "wrap_dim"}
+    if name == "clusters":
+        curve = columns == 1 and not reading.has_regressions(fit)
+        idle |= set() if curve else {"col", *_BARS.split()}
+        idle |= {"levels"} if columns == 1 else set()
+        idle |= set() if reading.has_regressions(fit) else {"covariate", "wrap_dim"}
+    if name in ("scatter", "uncertainty") and not fit.regression:
+        idle |= {"wrap_dim"}
+    if name == "density" and columns == 1 and not fit.dep:
+        idle |= {"wrap_dim"}
+    return idle
+
+
+def arguments(name: str, fits: Fits, options: Options) -> list[str]:
+    idle = _idle(name, fits, options)
+    return [argument for argument in [*KINDS[name].takes.split(), "xlab", "ylab"] if argument not in idle]
+
+
+def _preferences(fits: Fits, options: Options) -> list[str]:
+    """BNPmix's plot first, unless it would be slow or illegible; then those that can stand in for it."""
+    fit = reading.lead(fits)
+    large = len(fit.index) > MANY_ROWS
+    if fit.regression:
+        order = (
+            ["regression", "conditional", "scatter"] if large else ["scatter", "conditional", "regression"]
+        )
+    elif fit.dep:
+        many = len(options.groups or fit._run.data.levels) > MANY_GROUPS
+        order = ["ridges", "density"] if many else ["density"]
+        order = ["contour"] if len(set(options.dimension or ())) == 2 else order
+    else:
+        columns = len(slices.columns(fit, Sheet(options), 2))
+        order = {1: ["density"], 2: ["contour", "scatter"]}.get(columns, ["pairs", "density"])
+    labels_only = ["n_clusters", "sizes"] if large else ["sizes", "n_clusters"]
+    wants_labels = len(fits) == 1 and fit._run.output.out_type == "CLUST"
+    if wants_labels:
+        return labels_only + order
+    fitting = suitable(fits)
+    return order if any(name in fitting for name in order) else labels_only
+
+
+def choose(kind: str | None, fits: Fits, options: Options) -> str:
+    """The kind to draw, or an error that lists the kinds and arguments that suit."""
+    fitting, these = suitable(fits), "this fit" if len(fits) == 1 else "these fits"
+    listed = f"The kinds that suit {these} are: {', '.join(fitting)}."
+
+    def unsuited(name: str) -> list[str]:
+        known = arguments(name, fits, options)
+        return [argument for argument in options.asked if argument not in known]
+
+    if kind is None:
+        candidates = [name for name in _preferences(fits, options) if name in fitting]
+        kind = next((name for name in candidates if not unsuited(name)), candidates[0])
+    elif not isinstance(kind, str) or kind not in KINDS:
+        near = suggestion(str(kind), fitting)
+        raise ValueError(f"There is no kind {kind!r}. {f'{near} ' * near.startswith('Did')}{listed}")
+    elif kind not in fitting:
+        raise ValueError(f"kind={kind!r} needs {_lack(kind, fits)}. {listed}")
+    if wrong := unsuited(kind):
+        others = [name for name in fitting if not unsuited(name)]
+        raise ValueError(
+            f"{' and '.join(wrong)} {'does' if len(wrong) == 1 else 'do'} not suit kind={kind!r} for {these}. "
+            f"The arguments that do are: {', '.join(arguments(kind, fits, options))}."
+            + f" These kinds take what you gave: {', '.join(others)}."
+            * bool(others)
+        )
+    if options.partition is not None and not options.show_clust and kind in ("density", "contour", "pairs"):
+        raise ValueError("partition chooses the clusters that show_clust draws. Add show_clust=True.")
+    return kind

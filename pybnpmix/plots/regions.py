@@ -1,0 +1,85 @@
+"""Highest-density regions of two columns."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pybnpmix.numerics.arrays import Floats
+from pybnpmix.plots import reading, stored
+from pybnpmix.plots.options import percent
+from pybnpmix.plots.reading import Fit
+from pybnpmix.posterior.mixtures import Mixtures, Points, density
+
+#: Two axes, and the density (x, y) on them.
+Surface = tuple[Floats, Floats, Floats]
+
+LEVELS = [0.5, 0.8, 0.95]
+
+
+def thresholds(surface: Surface, levels: list[float], total: float = 1.0) -> dict[float, float]:
+    """The density above which each level of the mass lies, for the levels that the grid holds."""
+    x, y, z = surface
+    order = np.argsort(z, axis=None)[::-1]
+    mass = np.cumsum((z * np.outer(np.gradient(x), np.gradient(y))).ravel()[order]) / total
+    return {level: float(np.interp(level, mass, z.ravel()[order])) for level in levels if level < mass[-1]}
+
+
+def of_mixtures(fit: Fit, mixtures: Mixtures, columns: list[int], level: float, size: int) -> Surface:
+    """The mean density, on a grid that grows until it holds the region of ``level``."""
+    ordered = sorted(columns)
+    pooled = mixtures.marginal(ordered).pooled()
+    limits = np.array([reading.span(fit, column) for column in ordered])
+    for _ in range(6):
+        x, y = (reading.axis(fit, j, tuple(ends), size) for j, ends in zip(ordered, limits, strict=True))
+        grid = np.column_stack([np.repeat(x, len(y)), np.tile(y, len(x))])
+        z = pooled.read(density, Points(grid)).reshape(len(x), len(y))
+        least = thresholds((x, y, z), [level], pooled.weight.sum()).get(level, 0.0)
+        crossed = np.array([[z[0].max(), z[-1].max()], [z[:, 0].max(), z[:, -1].max()]]) >= least
+        wider = np.clip(limits + crossed * [-0.3, 0.3] * np.diff(limits), *reading.support(fit))
+        if (wider == limits).all():
+            break
+        limits = wider
+    return (x, y, z) if ordered == columns else (y, x, z.T)
+
+
+def of_fit(fit: Fit, columns: list[int], level: float, size: int, panels: int = 1) -> Surface:
+    if not fit._has_mixtures:
+        return stored.surface(fit, columns, size)
+    mixtures = reading.overall(fit, reading.affordable(fit._mixtures, 2 * panels * size**2))
+    return of_mixtures(fit, mixtures, columns, level, size)
+
+
+def of_kde(values: Floats, like: Surface) -> Surface:
+    from statsmodels.nonparametric.kernel_density import KDEMultivariate
+
+    if not np.ptp(values, axis=0).all():
+        raise ValueError(
+            "A kernel density estimate needs two different values in each column. Leave kde out."
+        )
+    kde = KDEMultivariate(values, "cc", bw="normal_reference", rng=np.random.default_rng(0))
+    x, y = (np.linspace(a[0] - 2 * bw, a[-1] + 2 * bw, 50) for a, bw in zip(like[:2], kde.bw, strict=True))
+    z = kde.pdf(np.column_stack([np.repeat(x, len(y)), np.tile(y, len(x))])).reshape(len(x), len(y))
+    x, z = stored.refine(x, z, 150)
+    return x, *stored.refine(y, z, 150, axis=1)
+
+
+def _frame(vertices: Floats, level: float, piece: str) -> pd.DataFrame:
+    return pd.DataFrame({"x": vertices[:, 0], "y": vertices[:, 1], "level": percent(level), "piece": piece})
+
+
+def outlines(surface: Surface, heights: dict[float, float], name: str = "") -> tuple[list[Any], list[Any]]:
+    """The regions as polygons, and their borders as paths; ``piece`` tells them apart."""
+    from contourpy import contour_generator
+
+    x, y, z = surface
+    generator: Any = contour_generator(x, y, z.T, line_type="Separate", fill_type="OuterOffset")
+    areas, borders = [], []
+    for level, height in heights.items():
+        for i, (vertices, starts) in enumerate(zip(*generator.filled(height, np.inf), strict=True)):
+            # A polygon cannot have holes, so each is reached by a cut of no width from the first vertex.
+            joined = np.insert(vertices, starts[2:].astype(int), vertices[0], axis=0)
+            areas.append(_frame(joined, level, f"{name} {level} {i}".strip()))
+        for i, path in enumerate(generator.lines(height)):
+            borders.append(_frame(path, level, f"{name} {level} {i}".strip()))
+    return areas, borders

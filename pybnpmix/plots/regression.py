@@ -1,0 +1,199 @@
+"""The response against the covariates: rows by cluster, and curves over the conditional density."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import plotnine as p9
+
+from pybnpmix.numerics.arrays import Floats, Ints
+from pybnpmix.plots import covariates, curves, observations, reading, slices
+from pybnpmix.plots.options import percent
+from pybnpmix.plots.reading import Fit, Fits
+from pybnpmix.plots.sheet import Rows, Sheet, Wrapped
+from pybnpmix.plots.style import INK
+from pybnpmix.posterior import functionals
+from pybnpmix.posterior.mixtures import Mixtures, Points, density
+
+_HEAT = ["#FFFFFF", "#DCE9F5", "#A9CBE8", "#6FA6D6", "#3F7FC1"]
+#: Evaluating a distribution function in scipy costs this many compiled densities.
+_SCIPY = 40
+
+
+def covariate_axes(sheet: Sheet, fit: Fit) -> tuple[list[str], int]:
+    """Set up a panel for each chosen covariate. Returns them, and the response's column."""
+    names, (column,) = covariates.chosen(fit, sheet), slices.exactly(1, fit, sheet)
+    sheet.x, sheet.y = names[0] if len(names) == 1 else "", fit.columns[column]
+    values = covariates.table(fit)[names[0]]
+    if len(names) > 1:
+        sheet.facet(names, "free_x")
+    elif covariates.is_factor(values):
+        levels = [Wrapped(16)(str(level)) for level in covariates.factor_levels(values)]
+        sheet.add(p9.scale_x_continuous(breaks=list(range(len(levels))), labels=levels))
+        sheet.width = max(sheet.width, 1.5 + len(levels) * (0.1 + 0.08 * min(16, max(map(len, levels)))))
+    return names, column
+
+
+def positions(values: pd.Series, rows: Ints) -> Floats:
+    """Where rows lie along a covariate's axis; they are spread about a factor's levels, 0, 1, ..."""
+    if not covariates.is_factor(values):
+        return values.to_numpy(float)[rows]
+    codes = pd.Index(covariates.factor_levels(values)).get_indexer(values.iloc[rows])
+    return codes + 0.6 * (rows * 0.6180339887 % 1 - 0.5)
+
+
+def point_frames(sheet: Sheet, fit: Fit, names: list[str], column: int, labels: Ints | None) -> list[Any]:
+    rows = observations.shown_rows(sheet, len(fit.index), labels)
+    table, y = covariates.table(fit), fit._run.data.y[rows, column]
+    return [observations.point_frame(rows, positions(table[n], rows), y, labels, panel=n) for n in names]
+
+
+def _even(low: float, high: float, size: int) -> Floats:
+    """About ``size`` points within the range, at steps that are exact in binary, as geom_raster needs."""
+    mantissa, exponent = np.frexp((high - low) / size)
+    step = max(np.ldexp(np.ceil(mantissa * 32), exponent - 5), 4 * np.spacing(max(abs(low), abs(high))))
+    return step * np.arange(np.ceil(low / step), np.floor(high / step) + 1)
+
+
+def sweep(fit: Fit, name: str, size: int) -> tuple[Floats, pd.DataFrame]:
+    """Positions along a covariate's axis, and the rows of all covariates there."""
+    values = covariates.table(fit)[name]
+    if covariates.is_factor(values):
+        levels = covariates.factor_levels(values)
+        return np.arange(len(levels), dtype=float), covariates.complete(fit, pd.DataFrame({name: levels}))
+    x = _even(values.min(), values.max(), size)
+    rows = covariates.complete(fit, pd.DataFrame({name: x}))
+    try:
+        fit._run.data.new_x(rows)
+    except ValueError:  # the formula makes a factor of these numbers: take the nearest level
+        seen = np.unique(values)
+        rows[name] = seen[np.searchsorted((seen[1:] + seen[:-1]) / 2, x)]
+    return x, rows
+
+
+def along(fit: Fit, name: str, frame: pd.DataFrame) -> pd.DataFrame:
+    """A curve in its panel. Over a factor it becomes a level piece for each level."""
+    if not covariates.is_factor(covariates.table(fit)[name]):
+        return frame.assign(panel=name, piece="")
+    ends = [frame.assign(x=frame["x"] + side, piece=frame["x"].map("{:g}".format)) for side in (-0.42, 0.42)]
+    return pd.concat(ends).sort_values("x").assign(panel=name)
+
+
+def _mixtures(fit: Fit, column: int, cost: float) -> Mixtures:
+    return reading.overall(fit, reading.affordable(fit._mixtures, cost), keep_gates=True).marginal([column])
+
+
+def has_curves(fit: Fit) -> bool:
+    def attempt(family: Any, atoms: Floats, x: Floats | None) -> None:
+        family, atoms = (family, atoms) if family.p == 1 else family.marginal(atoms, [0])
+        family.distribution(atoms, x)
+
+    return reading.can(fit, attempt)
+
+
+def _add_heat(sheet: Sheet, fit: Fit, names: list[str], column: int) -> None:
+    low, high = reading.span(fit, column)
+    if reading.is_discrete(fit):
+        y = np.arange(np.ceil(low), high + 1, np.ceil((high - low) / 130))
+    else:
+        y = _even(low + (high - low) / 500, high - (high - low) / 500, 130)
+    size = 110 if len(names) == 1 else 50
+    mixtures = _mixtures(fit, column, size * len(y) * len(names))
+    for name in names:
+        x, rows = sweep(fit, name, size)
+        design = np.repeat(covariates.design(fit, fit, rows), len(y), axis=0)
+        z = mixtures.mean(density, Points(np.tile(y, len(x))[:, None], design))
+        cells = {"x": np.repeat(x, len(y)), "y": np.tile(y, len(x)), "density": z, "panel": name}
+        sheet.rows("heat", [pd.DataFrame(cells)])
+        smooth = not (covariates.is_factor(covariates.table(fit)[name]) or reading.is_discrete(fit))
+        mapping = p9.aes("x", "y", fill="density")
+        sheet.add(
+            p9.geom_raster(mapping, Rows("heat", name), interpolation="bilinear" if smooth else "nearest")
+        )
+    title = "probability" if reading.is_discrete(fit) else "density"
+    sheet.add(
+        p9.scale_fill_gradientn(_HEAT, name=title, limits=(0, None)), p9.theme(panel_grid=p9.element_blank())
+    )
+    sheet.width += 1.0
+
+
+def _means(sheet: Sheet, first: Fit, fit: Fit, names: list[str], column: int) -> list[pd.DataFrame]:
+    mixtures, frames = (
+        _mixtures(fit, reading.matching_column(first, fit, column), 100 * len(names) * _SCIPY / 4),
+        [],
+    )
+    for name in names:
+        x, rows = sweep(first, name, 100)
+        points = Points(np.zeros((len(x), 1)), covariates.design(first, fit, rows))
+        values = reading.estimate(mixtures, functionals.expectation, points, sheet.options)
+        frames.append(along(first, name, pd.DataFrame({"x": x, **values})))
+    return frames
+
+
+def _quantiles(fit: Fit, names: list[str], column: int, probabilities: list[float]) -> list[pd.DataFrame]:
+    size = 100 if len(names) == 1 else 40
+    mixtures, frames = _mixtures(fit, column, size * len(names) * len(probabilities) * _SCIPY * 10), []
+    for name in names:
+        x, rows = sweep(fit, name, size)
+        design = covariates.design(fit, fit, rows)
+        for q in probabilities:
+            y = mixtures.mean(functionals.quantiles, Points(np.full((len(x), 1), q), design))
+            frames.append(along(fit, name, pd.DataFrame({"x": x, "y": y, "curve": percent(q)})))
+    return frames
+
+
+def _add_means(sheet: Sheet, frames: list[pd.DataFrame], by: str | None) -> None:
+    rows, colour = sheet.rows("mean", frames), sheet.options.col or "#C2410C"
+    group = "piece + fit.astype(str)" if by else "piece"
+    banded = any("low" in frame for frame in frames)
+    if banded:
+        mapping = p9.aes("x", ymin="low", ymax="high", group=group, **({"fill": by} if by else {}))
+        fill: dict[str, Any] = {} if by else {"fill": colour}
+        sheet.add(p9.geom_ribbon(mapping, Rows("mean", having="low"), alpha=0.22, show_legend=False, **fill))
+    if by:
+        sheet.add(p9.geom_line(p9.aes("x", "y", group=group, color=by, linetype=by), rows, size=0.9))
+    else:
+        sheet.add(p9.geom_line(p9.aes("x", "y", group=group), rows, size=0.9, color=colour))
+    band = f" with its {reading.band_words(sheet.options)}" * banded
+    sheet.note(f"{'Each line' if by else 'The coloured line'} is the conditional mean{band}.", first=True)
+
+
+def regression(fits: Fits, sheet: Sheet) -> None:
+    first, options = reading.lead(fits), sheet.options
+    names, column = covariate_axes(sheet, first)
+    if len(fits) == 1:
+        _add_heat(sheet, first, names, column)
+    # Curves that hold other covariates fixed need not pass through the rows.
+    if options.wants_points(covariates.table(first).shape[1] == 1):
+        observations.add_points(sheet, point_frames(sheet, first, names, column, None), None, faint=True)
+    if len(fits) > 1:
+        frames = [
+            f.assign(fit=n) for n, fit in fits.items() for f in _means(sheet, first, fit, names, column)
+        ]
+        _add_means(sheet, frames, "fit")
+        curves.legend_of_fits(sheet, list(fits))
+    elif has_curves(first):
+        _add_means(sheet, _means(sheet, first, first, names, column), None)
+        probabilities = [0.05, 0.5, 0.95] if options.quantiles is None else options.quantiles
+        if probabilities:
+            _add_quantiles(sheet, _quantiles(first, names, column, probabilities), probabilities)
+    else:
+        sheet.note("This kernel has no formulas for the mean and quantiles.")
+    covariates.note_held(sheet, first, names if len(names) == 1 else [])
+    if first.dep:
+        sheet.note("Averaged over the groups.")
+
+
+def _add_quantiles(sheet: Sheet, frames: list[pd.DataFrame], probabilities: list[float]) -> None:
+    """Quantiles that mirror each other share their dashes."""
+    names = sheet.order["curve"] = [percent(q) for q in probabilities]
+    depths = sorted({round(abs(q - 0.5), 9) for q in probabilities} - {0})
+    dashes = [
+        "solid" if q == 0.5 else ("dashed", "dotted", "dashdot")[depths.index(round(abs(q - 0.5), 9)) % 3]
+        for q in probabilities
+    ]
+    mapping = p9.aes("x", "y", group="piece + curve.astype(str)", linetype="curve")
+    sheet.add(
+        p9.geom_line(mapping, sheet.rows("quantile", frames), color=INK, size=0.45),
+        p9.scale_linetype_manual(dict(zip(names, dashes, strict=True)), name="quantile", breaks=names[::-1]),
+    )

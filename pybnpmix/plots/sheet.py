@@ -1,0 +1,178 @@
+"""A plot being put together: its rows, layer by layer, and the plotnine parts that draw them."""
+
+import math
+import textwrap
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import plotnine as p9
+from plotnine.scales.scale import scale
+
+from pybnpmix.plots.options import Options
+from pybnpmix.plots.style import COLOURS, cluster_colours, cluster_shapes, theme_bnp
+
+#: plotnine refuses to save a figure of more than 25 inches.
+MOST_INCHES = 24.0
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Picks a layer's rows out of the plot's frame, so that the frame is all the data there is."""
+
+    layer: str
+    panel: str | None = None
+    #: A column that must not be missing.
+    having: str | None = None
+
+    def __call__(self, frame: pd.DataFrame) -> pd.DataFrame:
+        chosen = frame["layer"] == self.layer
+        if self.panel is not None:
+            chosen &= frame["panel"] == self.panel
+        if self.having is not None:
+            chosen &= frame[self.having].notna()
+        return frame[chosen].dropna(axis=1, how="all").reset_index(drop=True)
+
+
+def distinct(values: Sequence[Any]) -> list[str]:
+    """Labels for values, numbered where two would print alike."""
+    texts = [str(value) for value in values]
+    return [text if texts.count(text) == 1 else f"{text} ({i + 1})" for i, text in enumerate(texts)]
+
+
+@dataclass(frozen=True)
+class Wrapped:
+    width: int
+    __name__ = "wrapped"  # plotnine looks a labeller up by name
+
+    def __call__(self, text: str) -> str:
+        return text if len(text) <= self.width else textwrap.fill(text, self.width)
+
+
+def few_breaks(limits: tuple[float, float]) -> Any:
+    """Ticks for a small panel, clear of its edges, where they would run into the next panel's."""
+    from matplotlib.ticker import MaxNLocator
+
+    low, high = limits
+    found = []
+    for bins in range(9, 1, -1):
+        ticks = np.asarray(MaxNLocator(bins, steps=[1, 2, 5, 10]).tick_values(low, high))
+        ticks = ticks[np.abs(ticks - (low + high) / 2) <= 0.45 * (high - low)]
+        if len(ticks) < 2 and found:
+            break
+        found.append(ticks)
+        letters = max((len(f"{tick:.12g}") for tick in ticks.round(12)), default=0) + 1.5
+        if len(ticks) <= 5 and letters * (high - low) <= 22 * np.ptp(ticks[:2]):
+            break
+    return found[-1]
+
+
+def whole_breaks(limits: tuple[float, float]) -> Any:
+    from matplotlib.ticker import MaxNLocator
+
+    return MaxNLocator(10, steps=[1, 2, 5, 10], integer=True, min_n_ticks=1).tick_values(*limits)
+
+
+class Sheet:
+    def __init__(self, options: Options) -> None:
+        self.options = options
+        self.x, self.y = "", ""
+        self.width, self.height = 6.4, 4.2
+        self.panel_rows = 1
+        self.subtitle: str | None = None
+        #: The categories of the frame's categorical columns, in order.
+        self.order: dict[str, list[Any]] = {}
+        self._frames: list[pd.DataFrame] = []
+        self._parts: list[Any] = []
+        self._notes: list[str] = []
+        self._legends: set[str] = set()
+        self._keys: dict[str, dict[str, Any]] = {}
+
+    def rows(self, layer: str, frames: Sequence[pd.DataFrame]) -> Rows:
+        self._frames += [frame.assign(layer=layer) for frame in frames if len(frame)]
+        return Rows(layer)
+
+    def add(self, *parts: Any) -> None:
+        for part in parts:
+            if isinstance(part, scale):  # plotnine would warn of replacing it
+                self._parts = [
+                    p for p in self._parts if not (isinstance(p, scale) and p.aesthetics == part.aesthetics)
+                ]
+            self._parts.append(part)
+
+    def note(self, sentence: str, first: bool = False) -> None:
+        """Add to the caption, which starts by saying what is drawn."""
+        if sentence not in self._notes:
+            self._notes.insert(0 if first else len(self._notes), sentence)
+
+    def facet(self, panels: list[str], scales: str = "fixed", columns: int | None = None) -> None:
+        """A panel for each value of the frame's ``panel``, in a figure that is large enough."""
+        count, wanted = len(panels), self.options.wrap_dim
+        self.order["panel"] = panels
+        if wanted and wanted[0] * wanted[1] < count:
+            raise ValueError(f"wrap_dim={wanted} has no room for {count} panels. Give more rows or columns.")
+        columns = columns or (count if count <= 3 else 2 if count == 4 else math.ceil(math.sqrt(count)))
+        columns = min(count, wanted[1] if wanted else columns)
+        rows = self.panel_rows = math.ceil(count / columns)
+        if count > 1:
+            self.width = min(MOST_INCHES, max(7.2, 1.5 * columns + 0.8))
+            each = min(2.4, 0.8 * (self.width - 0.8) / columns + 0.15)
+            self.height = min(MOST_INCHES, rows * each + 1.0)
+        if columns > 2:
+            self.add(p9.scale_x_continuous(breaks=few_breaks))
+        labeller = Wrapped(int(12 * (self.width - 0.8) / columns))
+        self.add(p9.facet_wrap("panel", ncol=columns, scales=scales, labeller=labeller))  # type: ignore[arg-type]
+
+    def palette(self, column: str, values: list[Any], title: str, *aesthetics: str, keys: Any = None) -> None:
+        """Give ``values`` the palette's colours in order, in a legend that fits beside the plot."""
+        shown, columns = values[:COLOURS], math.ceil(min(len(values), COLOURS) / 10)
+        labels = [Wrapped(24)(str(value)) for value in shown]
+        if column not in self._legends:
+            self.width += columns * (0.35 + 0.07 * min(24, max(map(len, labels))))
+            self.height = max(self.height, 1.3 + 0.25 * len(shown) / columns)
+        self.order[column] = values
+        self._legends.add(column)
+        if keys:  # merged legends may have the look of their keys only once
+            self._keys[aesthetics[0]] = keys
+        for aesthetic in aesthetics:
+            looks = (cluster_shapes if aesthetic == "shape" else cluster_colours)(len(values))
+            guide = p9.guide_legend(ncol=columns, override_aes=dict(self._keys.get(aesthetic, {})), order=1)
+            manual = getattr(p9, f"scale_{aesthetic}_manual")
+            named = dict(zip(values, looks, strict=True))
+            self.add(manual(named, name=title, limits=values, breaks=shown, labels=labels))
+            self.add(p9.guides(**{aesthetic: guide}))
+        if len(values) > COLOURS:
+            self.note(f"Only the first {COLOURS} have colours of their own; the rest are grey.")
+
+    def colour_bands(self, values: list[Any]) -> None:
+        """Fill bands with the colours of their curves."""
+        self.add(
+            p9.scale_fill_manual(dict(zip(values, cluster_colours(len(values)), strict=True)), guide=None)
+        )
+
+    def clusters(self, k: int, *aesthetics: str, points: bool = False) -> None:
+        keys = {"size": 3, "alpha": 1} if points else None
+        self.palette("cluster", list(range(k)), "cluster", *aesthetics, keys=keys)
+
+    def frame(self) -> pd.DataFrame:
+        frame = pd.concat(self._frames, ignore_index=True)
+        for column, values in self.order.items():
+            if column in frame:
+                frame[column] = pd.Categorical(frame[column], values)
+        return frame[["layer", *frame.columns.drop("layer")]]
+
+    def plot(self) -> p9.ggplot:
+        options, width = self.options, min(self.width, MOST_INCHES)
+        caption = textwrap.fill(" ".join(self._notes), int(15.5 * width))
+        height = min(self.height + 0.15 * caption.count("\n"), MOST_INCHES)
+        labels = p9.labs(
+            x=Wrapped(int(10 * width))(self.x) if options.xlab is None else options.xlab,
+            y=Wrapped(int(10 * height))(self.y) if options.ylab is None else options.ylab,
+            subtitle=self.subtitle,
+            caption=caption or None,
+        )
+        # plotnine's margins are parts of the width, which is too much on a large figure.
+        size = p9.theme(figure_size=(width, height), plot_margin=0.1 / width, panel_spacing=0.1 / width)
+        return p9.ggplot(self.frame()) + theme_bnp() + size + labels + self._parts
