@@ -4,6 +4,7 @@ import decimal
 import numbers
 import os
 import re
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -21,17 +22,21 @@ def write_csv(frame: pd.DataFrame, path: str | os.PathLike[str], *, index: bool 
     Text is quoted, and gets a leading apostrophe where a spreadsheet would take it for a formula.
     By default the index is written unless it is nameless and only counts the rows from 0.
     """
+    with atomic_write(path) as file:
+        file.writelines(block.encode(errors="replace") for block in csv_blocks(frame, index=index))
+
+
+def csv_blocks(frame: pd.DataFrame, *, index: bool | None = None) -> Iterator[str]:
+    """The text that `write_csv` writes."""
     if index is None:
         index = frame.index.names != [None] or not frame.index.equals(pd.RangeIndex(len(frame)))
     levels = [frame.index.get_level_values(i) for i in range(frame.index.nlevels)] if index else []
     names = ["" if level.name is None else level.name for level in levels] + list(frame.columns)
     columns = [*map(pd.Series, levels), *(column for _, column in frame.items())]
-    with atomic_write(path) as file:
-        file.write((",".join(map(_quoted, names)) + "\n").encode(errors="replace"))
-        for start in range(0, len(frame), _BLOCK):
-            cells = [_cells(column.iloc[start : start + _BLOCK]) for column in columns]
-            lines = "\n".join(map(",".join, zip(*cells, strict=True)))
-            file.write(f"{lines}\n".encode(errors="replace"))
+    yield ",".join(map(_quoted, names)) + "\n"
+    for start in range(0, len(frame), _BLOCK):
+        cells = [_cells(column.iloc[start : start + _BLOCK]) for column in columns]
+        yield "\n".join(map(",".join, zip(*cells, strict=True))) + "\n"
 
 
 def _cells(column: pd.Series) -> list[str]:

@@ -10,6 +10,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
+import llvmlite.binding as llvm
 import numba
 import platformdirs
 from numba.core.compiler_lock import global_compiler_lock
@@ -20,7 +21,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract", "nsz"}}
 
 _ROOT = Path(__file__).parent.parent.parent
-_IMPORT = re.compile(r"^from (pybnpmix[\w.]*) import", re.MULTILINE)
+_IMPORT = re.compile(r"^from (pybnpmix(?!\.inputs)[\w.]*) import", re.MULTILINE)
 
 
 @cache
@@ -31,7 +32,7 @@ def _source(module: str) -> str:
 
 @cache
 def fingerprint(module: str) -> str:
-    """A hash of a module and of every module of ours that it imports from, however indirectly."""
+    """A hash of a module and of the modules with compiled code that it imports from, however indirectly."""
     seen, pending = {module}, [module]
     while pending:
         fresh = set(_IMPORT.findall(_source(pending.pop()))) - seen
@@ -51,6 +52,28 @@ def numba_settings(**settings: Any) -> Iterator[None]:
             yield
         finally:
             vars(numba.config).update(before)
+
+
+@contextmanager
+def loop_transforms(enabled: bool) -> Iterator[None]:
+    """Turn LLVM's loop vectoriser and unroller on or off.
+
+    Our tile loops are explicit vectors. On the short loops that are left, the two only slow down both
+    compiling and running. numba has no setting for the unroller, so its options are intercepted.
+    """
+    with numba_settings(LOOP_VECTORIZE=enabled):
+        create = llvm.create_pipeline_tuning_options
+
+        def options(*args: Any, **kwargs: Any) -> Any:
+            tuning = create(*args, **kwargs)
+            tuning.loop_unrolling = enabled
+            return tuning
+
+        llvm.create_pipeline_tuning_options = options
+        try:
+            yield
+        finally:
+            llvm.create_pipeline_tuning_options = create
 
 
 def cached(function: Callable[..., Any], decorator: Callable[..., Any], *args: Any, **options: Any) -> Any:

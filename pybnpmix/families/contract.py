@@ -1,0 +1,108 @@
+"""What samplers and stored posteriors know of a family of components."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from pybnpmix.inputs.scaling import Scaling
+from pybnpmix.numerics.arrays import Floats
+from pybnpmix.numerics.lanes import LANES, padded
+from pybnpmix.numerics.native import Struct
+from pybnpmix.numerics.pointers import Mat, Vec, zeros
+
+
+class Likelihood(Struct):
+    #: Columns of the response.
+    p: int
+    #: Coefficients of a regression, or factors of a factor analyser.
+    d: int
+    #: Columns of a tile.
+    width: int
+    atom_size: int
+    #: ``log_lik(self, atom, tile, count, out)``: the log density of ``tile[:, :count]``. Thread-safe.
+    log_lik: Callable[["Likelihood", Vec, Mat, int, Vec], None]
+
+
+@dataclass(frozen=True, eq=False)
+class Family(ABC):
+    """Atoms are flat vectors in standardised units; all that a method returns is in the data's units."""
+
+    scaling: Scaling
+
+    #: Whether the components are regressions on covariates.
+    regression: ClassVar[bool] = False
+
+    @property
+    def p(self) -> int:
+        return len(self.scaling.scale)
+
+    @property
+    def d(self) -> int:
+        return 0
+
+    @property
+    def width(self) -> int:
+        return self.p
+
+    @property
+    def discrete(self) -> bool:
+        """Whether the density is a probability mass function."""
+        return False
+
+    @property
+    def support(self) -> tuple[float, float]:
+        return -np.inf, np.inf
+
+    @property
+    @abstractmethod
+    def atom_size(self) -> int: ...
+
+    @property
+    @abstractmethod
+    def log_lik(self) -> Callable[..., None]: ...
+
+    @property
+    def log_jacobian(self) -> float:
+        """Added to a log density in standardised units."""
+        return -float(np.log(self.scaling.scale).sum())
+
+    def standardise(self, y: Floats, x: Floats | None) -> Floats:
+        """The (m, width) values that compiled code reads."""
+        return self.scaling(y)
+
+    def likelihood_fields(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in ("p", "d", "width", "atom_size", "log_lik")}
+
+    @abstractmethod
+    def parameters(self, atoms: Floats) -> dict[str, Floats]:
+        """Named parameters, components first."""
+
+    def summaries(self, atoms: Floats) -> dict[str, Floats]:
+        """The parameters that it makes sense to average over draws."""
+        return self.parameters(atoms)
+
+    @abstractmethod
+    def distribution(self, atoms: Floats, x: Floats | None = None) -> Any:
+        """The components of a univariate family as one scipy distribution.
+
+        Its parameters have the shape of ``atoms[..., 0]``, broadcast with ``x[..., 0]`` in a regression.
+        """
+
+    def sample(self, atoms: Floats, x: Floats | None, rng: np.random.Generator) -> Floats:
+        """One (p,) draw from each atom, at the matching row of x."""
+        return np.asarray(self.distribution(atoms, x).rvs(len(atoms), random_state=rng), float)[:, None]
+
+    def marginal(self, atoms: Floats, columns: list[int]) -> tuple["Family", Floats]:
+        """The family and atoms of some of the columns."""
+        raise ValueError("This kernel has no formula for its marginals. Use all of its columns.")
+
+
+def as_columns(values: Floats) -> Floats:
+    """(m, width) values column by column, padded with the last row so that a tile can start anywhere."""
+    m, width = values.shape
+    columns = zeros(width, padded(m) + LANES + 8)
+    columns[:, :m], columns[:, m:] = values.T, values[-1, :, None]
+    return columns

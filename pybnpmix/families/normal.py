@@ -1,0 +1,177 @@
+"""Normal components, with a diagonal or a full covariance matrix."""
+
+from abc import abstractmethod
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from pybnpmix.families.contract import Family, Likelihood
+from pybnpmix.numerics.arrays import Floats
+from pybnpmix.numerics.lanes import LANES, Lanes, load, splat, store
+from pybnpmix.numerics.linalg import LOG_2PI, log_diagonal
+from pybnpmix.numerics.native import helper, native
+from pybnpmix.numerics.pointers import Mat, Vec, after, matrix
+
+
+class Gaussian(Family):
+    """Atoms start with the log of the normalising constant and the mean."""
+
+    def means(self, atoms: Floats) -> Floats:
+        """(components, p)"""
+        return self.scaling.undo(atoms[..., 1 : 1 + self.p])
+
+    @abstractmethod
+    def covariances(self, atoms: Floats, columns: list[int]) -> Floats:
+        """(components, columns, columns)"""
+
+    def marginal(self, atoms: Floats, columns: list[int]) -> tuple[Family, Floats]:
+        scaling = self.scaling.select(columns)
+        family = (DiagonalFamily if len(columns) == 1 else FullFamily)(scaling)
+        return family, family.atoms(self.means(atoms)[:, columns], self.covariances(atoms, columns))
+
+    def distribution(self, atoms: Floats, x: Floats | None = None) -> Any:
+        from scipy import stats
+
+        variance = self.covariances(atoms.reshape(-1, self.atom_size), [0]).reshape(atoms.shape[:-1])
+        return stats.norm(self.means(atoms)[..., 0], np.sqrt(variance))
+
+
+@helper
+def diagonal_parts(atom: Vec, p: int) -> tuple[Vec, Vec]:
+    """The means and the inverse standard deviations."""
+    return after(atom, 1), after(atom, 1 + p)
+
+
+@helper
+def diagonal_distance(atom: Vec, tile: Mat, i: int, p: int) -> Lanes:
+    mean, inverse_sd = diagonal_parts(atom, p)
+    distance = splat(0.0)
+    for a in range(p):
+        residual = (load(tile[a], i) - mean[a]) * inverse_sd[a]
+        distance += residual * residual
+    return distance
+
+
+@native
+def _diagonal_log_lik(k: Likelihood, atom: Vec, tile: Mat, count: int, out: Vec) -> None:
+    p = k.p
+    for i in range(0, count, LANES):
+        store(out, i, atom[0] - 0.5 * diagonal_distance(atom, tile, i, p))
+
+
+class DiagonalFamily(Gaussian):
+    """Atom: log normaliser, mean (p), inverse standard deviations (p)."""
+
+    @property
+    def atom_size(self) -> int:
+        return 1 + 2 * self.p
+
+    @property
+    def log_lik(self) -> Callable[..., None]:
+        return _diagonal_log_lik
+
+    def variances(self, atoms: Floats) -> Floats:
+        return (self.scaling.scale / atoms[:, 1 + self.p : 1 + 2 * self.p]) ** 2
+
+    def covariances(self, atoms: Floats, columns: list[int]) -> Floats:
+        return self.variances(atoms)[:, columns, None] * np.eye(len(columns))
+
+    def parameters(self, atoms: Floats) -> dict[str, Floats]:
+        mean, sigma2 = self.means(atoms), self.variances(atoms)
+        return (
+            {"mean": mean, "sigma2": sigma2} if self.p > 1 else {"mean": mean[:, 0], "sigma2": sigma2[:, 0]}
+        )
+
+    def atoms(self, mean: Floats, sigma2: Floats) -> Floats:
+        """The inverse of `parameters`."""
+        inverse_sd = self.scaling.scale / np.sqrt(sigma2.reshape(-1, self.p))
+        constant = np.log(inverse_sd).sum(axis=1) - 0.5 * self.p * LOG_2PI
+        return np.column_stack([constant, self.scaling(mean.reshape(-1, self.p)), inverse_sd])
+
+    def sample(self, atoms: Floats, x: Floats | None, rng: np.random.Generator) -> Floats:
+        return rng.normal(self.means(atoms), np.sqrt(self.variances(atoms)))
+
+
+@helper
+def full_parts(atom: Vec, p: int) -> tuple[Vec, Vec, Mat]:
+    """The mean, U times the mean, and the lower triangular U whose U'U is the precision."""
+    return after(atom, 1), after(atom, 1 + p), matrix(after(atom, 1 + 2 * p), p)
+
+
+@helper
+def finish_full(atom: Vec, p: int) -> None:
+    """Derive the rest of an atom from its mean and U."""
+    mean, shift, factor = full_parts(atom, p)
+    for a in range(p):
+        s = 0.0
+        for b in range(a + 1):
+            s += factor[a, b] * mean[b]
+        shift[a] = s
+    atom[0] = log_diagonal(factor, p) - 0.5 * p * LOG_2PI
+
+
+@helper
+def full_distance(atom: Vec, tile: Mat, i: int, p: int) -> Lanes:
+    _, shift, factor = full_parts(atom, p)
+    distance = splat(0.0)
+    for a in range(p):
+        residual = splat(-shift[a])
+        for b in range(a + 1):
+            residual += factor[a, b] * load(tile[b], i)
+        distance += residual * residual
+    return distance
+
+
+@native
+def _full_log_lik(k: Likelihood, atom: Vec, tile: Mat, count: int, out: Vec) -> None:
+    p = k.p
+    for i in range(0, count, LANES):
+        store(out, i, atom[0] - 0.5 * full_distance(atom, tile, i, p))
+
+
+def precision_factor(covariance: Floats) -> Floats:
+    """Lower triangular U with U'U the inverse of the covariance; batched."""
+    return np.tril(np.linalg.inv(np.linalg.cholesky(covariance)))
+
+
+class FullFamily(Gaussian):
+    """Atom: log normaliser, mean (p), U mean (p), U (p by p, lower triangular), with U'U the precision."""
+
+    @property
+    def atom_size(self) -> int:
+        return 1 + 2 * self.p + self.p**2
+
+    @property
+    def log_lik(self) -> Callable[..., None]:
+        return _full_log_lik
+
+    def _roots(self, atoms: Floats) -> Floats:
+        """R with R R' the covariance, in the data's units."""
+        factors = np.tril(atoms[:, 1 + 2 * self.p :].reshape(-1, self.p, self.p))
+        return self.scaling.scale[:, None] * np.linalg.inv(factors)
+
+    def covariances(self, atoms: Floats, columns: list[int]) -> Floats:
+        roots = self._roots(atoms)[:, columns]
+        return roots @ roots.transpose(0, 2, 1)
+
+    def parameters(self, atoms: Floats) -> dict[str, Floats]:
+        mean, sigma2 = self.means(atoms), self.covariances(atoms, list(range(self.p)))
+        return (
+            {"mean": mean, "sigma2": sigma2} if self.p > 1 else {"mean": mean[:, 0], "sigma2": sigma2.ravel()}
+        )
+
+    def atoms(self, mean: Floats, sigma2: Floats) -> Floats:
+        """The inverse of `parameters`."""
+        centre = self.scaling(mean.reshape(-1, self.p))
+        covariance = sigma2.reshape(-1, self.p, self.p) / self.scaling.square
+        factors = precision_factor(
+            covariance * (1 + 1e-14 * np.eye(self.p))
+        )  # rounding may leave it singular
+        constant = np.log(np.einsum("kaa->ka", factors)).sum(axis=1) - 0.5 * self.p * LOG_2PI
+        shift = np.einsum("kab,kb->ka", factors, centre)
+        return np.column_stack([constant, centre, shift, factors.reshape(len(centre), -1)])
+
+    def sample(self, atoms: Floats, x: Floats | None, rng: np.random.Generator) -> Floats:
+        noise = rng.standard_normal((len(atoms), self.p))
+        return self.means(atoms) + np.einsum("kab,kb->ka", self._roots(atoms), noise)

@@ -1,0 +1,90 @@
+"""Components that are normal linear regressions."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from pybnpmix.families.contract import Family, Likelihood
+from pybnpmix.inputs.scaling import Scaling
+from pybnpmix.numerics.arrays import Floats
+from pybnpmix.numerics.lanes import LANES, Lanes, load, store
+from pybnpmix.numerics.linalg import LOG_2PI
+from pybnpmix.numerics.native import helper, native
+from pybnpmix.numerics.pointers import Mat, Vec, after
+
+
+@helper
+def residuals(beta: Vec, tile: Mat, i: int, d: int) -> Lanes:
+    residual = load(tile[0], i)
+    for a in range(d):
+        residual -= beta[a] * load(tile[1 + a], i)
+    return residual
+
+
+@native
+def _log_lik(k: Likelihood, atom: Vec, tile: Mat, count: int, out: Vec) -> None:
+    d = k.d
+    for i in range(0, count, LANES):
+        residual = residuals(after(atom, 1), tile, i, d) * atom[1 + d]
+        store(out, i, atom[0] - 0.5 * residual * residual)
+
+
+@dataclass(frozen=True, eq=False)
+class RegressionFamily(Family):
+    """Atom: log normaliser, coefficients (d), inverse standard deviation. Tile: y, then the design."""
+
+    design: Scaling
+
+    regression: ClassVar[bool] = True
+
+    @classmethod
+    def of(cls, y: Floats, x: Floats) -> "RegressionFamily":
+        intercept = (x[:, 0] == 1).all()
+        return cls(
+            Scaling.of(y) if intercept else Scaling(np.zeros(1), Scaling.of(y).scale), Scaling.of_design(x)
+        )
+
+    @property
+    def d(self) -> int:
+        return len(self.design.scale)
+
+    @property
+    def width(self) -> int:
+        return 1 + self.d
+
+    @property
+    def atom_size(self) -> int:
+        return 2 + self.d
+
+    @property
+    def log_lik(self) -> Callable[..., None]:
+        return _log_lik
+
+    def standardise(self, y: Floats, x: Floats | None) -> Floats:
+        assert x is not None
+        return np.column_stack([self.scaling(y), self.design(x)])
+
+    @property
+    def coefficient_map(self) -> tuple[Floats, Floats]:
+        """A and c such that the coefficients are c + A b, for standardised coefficients b."""
+        return self.scaling.scale * self.design.coefficient_map(), self.scaling.centre * np.eye(self.d)[0]
+
+    def parameters(self, atoms: Floats) -> dict[str, Floats]:
+        linear, shift = self.coefficient_map
+        return {"beta": shift + atoms[:, 1:-1] @ linear.T, "sigma2": (self.scaling.scale / atoms[:, -1]) ** 2}
+
+    def atoms(self, beta: Floats, sigma2: Floats) -> Floats:
+        """The inverse of `parameters`."""
+        linear, shift = self.coefficient_map
+        inverse_sd = self.scaling.scale / np.sqrt(sigma2.ravel())
+        coefficients = np.linalg.solve(linear, (beta - shift).T).T
+        return np.column_stack([np.log(inverse_sd) - 0.5 * LOG_2PI, coefficients, inverse_sd])
+
+    def distribution(self, atoms: Floats, x: Floats | None = None) -> Any:
+        from scipy import stats
+
+        assert x is not None
+        mean = self.scaling.undo(np.einsum("...a,...a->...", atoms[..., 1:-1], self.design(x)))
+        return stats.norm(mean, self.scaling.scale / atoms[..., -1])

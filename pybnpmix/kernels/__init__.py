@@ -1,0 +1,31 @@
+"""Kernels for `fit_mixture`: a family of components, with a base measure for their parameters.
+
+A parameter that is left out gets a weakly informative default that follows the data's location and scale.
+"""
+
+from pybnpmix.kernels.classical import Beta, Gamma, Laplace, Poisson
+from pybnpmix.kernels.custom import Custom
+from pybnpmix.kernels.diagonal import DiagonalNormal, Normal
+from pybnpmix.kernels.factor import FactorAnalyzer
+from pybnpmix.kernels.location import KnownCovarianceNormal, LocationNormal, MultivariateLocationNormal
+from pybnpmix.kernels.multivariate import MultivariateNormal
+from pybnpmix.kernels.regression import ConjugateRegression, IndependentNormal, LocationRegression, Regression
+
+__all__ = [
+    "Normal",
+    "IndependentNormal",
+    "LocationNormal",
+    "MultivariateNormal",
+    "DiagonalNormal",
+    "MultivariateLocationNormal",
+    "KnownCovarianceNormal",
+    "Regression",
+    "LocationRegression",
+    "ConjugateRegression",
+    "FactorAnalyzer",
+    "Laplace",
+    "Gamma",
+    "Beta",
+    "Poisson",
+    "Custom",
+]

@@ -1,0 +1,180 @@
+"""What samplers know of a kernel: a family of components with a base measure for their parameters."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, field, fields
+from typing import Any, ClassVar
+
+import numpy as np
+
+from pybnpmix.families.contract import Family, Likelihood
+from pybnpmix.inputs import checks
+from pybnpmix.inputs.dataset import Dataset
+from pybnpmix.inputs.messages import warn
+from pybnpmix.inputs.scaling import Moments, NoSpread
+from pybnpmix.inputs.settings import Settings
+from pybnpmix.numerics.arrays import Floats
+from pybnpmix.numerics.pointers import IntVec, Mat, Vec, zeros
+from pybnpmix.numerics.random import Rng
+
+
+class KernelState(Likelihood):
+    """A kernel in one chain. Statistics are sums over a cluster's rows, and start with their count."""
+
+    stats_size: int
+    hyper: bool
+    #: The statistics of no rows.
+    no_stats: Vec
+    #: All that the clusters share and the chain updates; a kernel's own fields are views of it.
+    shared: Vec
+    work: Vec
+
+    #: ``gather(self, rows, labels, count, stats)`` adds each row, (1, values...), to its label's statistics.
+    gather: Callable[["KernelState", Mat, IntVec, int, Mat], None]
+    #: ``draw(self, stats, atom, rng)``: from the base measure given no rows; otherwise from the posterior if
+    #: the kernel is conjugate, and from an approximation to it if it has ``log_evidence``.
+    draw: Callable[["KernelState", Vec, Vec, Rng], None]
+    #: ``update(self, stats, members, atom, rng)``: a move that keeps the posterior. Only if not conjugate.
+    update: Callable[["KernelState", Vec, Mat, Vec, Rng], None]
+    #: ``update_shared(self, atoms, stats, clusters, rng)``
+    update_shared: Callable[["KernelState", Mat, Mat, int, Rng], None]
+    #: ``log_evidence(self, stats, atom)``: log of prior times likelihood over the density of ``draw``.
+    #: For a conjugate kernel that is the marginal likelihood, whatever the atom.
+    log_evidence: Callable[["KernelState", Vec, Vec], float]
+    #: ``log_predictive(self, tile, count, out)``: ``log_evidence`` of each row alone, vectorised.
+    log_predictive: Callable[["KernelState", Mat, int, Vec], None]
+
+    carried: ClassVar = ("shared",)
+
+    def __init__(self, family: Family, stats_size: int, work: int = 0, **values: Any) -> None:
+        super().__init__(**family.likelihood_fields())
+        self.set(stats_size=stats_size, no_stats=zeros(stats_size), work=zeros(work), shared=zeros(0))
+        self.set(**values)
+
+    def share(self, **values: Any) -> None:
+        """Set the fields that the chain updates, as views of ``shared``."""
+        vars(self)["shapes"] = {name: np.shape(np.atleast_1d(value)) for name, value in values.items()}
+        self.shared = np.concatenate([np.ravel(value) for value in values.values()], dtype=float)
+        self.set(**self.unpack(self.shared))
+
+    def unpack(self, shared: Floats) -> dict[str, Floats]:
+        """Named views of the last axis of ``shared``."""
+        views, start = {}, 0
+        for name, shape in vars(self).get("shapes", {}).items():
+            stop = start + int(np.prod(shape))
+            views[name], start = shared[..., start:stop].reshape(*shared.shape[:-1], *shape), stop
+        return views
+
+
+Check = Callable[[str, Any, int], Any]
+
+
+def parameter(check: Check, default: Callable[[Moments], Any], role: str = "always") -> Any:
+    """A field of a kernel's prior, whose default comes from the data.
+
+    ``role`` is "fixed" for one that ``hyper=True`` makes random, and "hyper" for one that only it uses.
+    """
+    return field(default=None, metadata={"check": check, "default": default, "role": role})
+
+
+def real(name: str, value: Any, size: int) -> float:
+    return checks.number(name, value)
+
+
+def positive(name: str, value: Any, size: int) -> float:
+    return checks.positive(name, value)
+
+
+def positives(name: str, value: Any, size: int) -> Floats:
+    return checks.vector(name, value, size, above=0)
+
+
+def degrees_of_freedom(name: str, value: Any, size: int) -> float:
+    return checks.number(name, value, above=size - 1)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Kernel(Settings, ABC):
+    """A parameter left out gets a weakly informative default that follows the data's location and scale."""
+
+    #: Whether the response must be a single column.
+    univariate: ClassVar[bool] = False
+    #: Whether the components are regressions on covariates.
+    regression: ClassVar[bool] = False
+
+    @abstractmethod
+    def family(self, data: Dataset) -> Family: ...
+
+    @abstractmethod
+    def routines(self, family: Any) -> dict[str, Any]:
+        """The compiled functions of `KernelState` that this kernel has."""
+
+    @abstractmethod
+    def state(self, family: Any, prior: dict[str, Any]) -> KernelState:
+        """A new chain's state, in standardised units, without its routines."""
+
+    def traces(self, family: Any, shared: dict[str, Floats]) -> dict[str, Floats]:
+        """The random shared parameters in the data's units, from draws of the shared fields."""
+        return {}
+
+    def rows(self, family: Family, data: Dataset) -> Floats:
+        return family.standardise(data.y, data.x)
+
+    @property
+    def conjugate(self) -> bool:
+        """Given the shared parameters."""
+        return "update" not in self.routines(None)
+
+    @property
+    def splits(self) -> bool:
+        """Whether split-merge moves can be made."""
+        return "log_evidence" in self.routines(None)
+
+    @property
+    def needs_members(self) -> bool:
+        """Whether ``update`` reads the cluster's rows, having no sufficient statistics."""
+        return False
+
+    def roles(self) -> dict[str, str]:
+        return {f.name: f.metadata["role"] for f in fields(self) if "role" in f.metadata}
+
+    def check_data(self, data: Dataset) -> None:
+        name, p = type(self).__name__, data.y.shape[1]
+        if (self.univariate or self.regression) and p > 1:
+            raise ValueError(f"kernels.{name} models one column, but y has {p}. Give a single column.")
+        if self.regression and data.x is None:
+            raise ValueError(f"kernels.{name} needs covariates. Give x, or a formula as y.")
+
+    def _checked(self, name: str, value: Any, data: Dataset) -> Any:
+        size = len(data.x_names) if self.regression else data.y.shape[1]
+        return self.__dataclass_fields__[name].metadata["check"](name, value, size)
+
+    def check_given(self, data: Dataset) -> dict[str, Any]:
+        """The parameters that were given, in their normal form."""
+        self.check_data(data)
+        given = {name: getattr(self, name) for name in self.roles()}
+        return {name: self._checked(name, value, data) for name, value in given.items() if value is not None}
+
+    def prior(self, data: Dataset) -> dict[str, Any]:
+        """Every parameter that the model uses, in the data's units."""
+        given, hyper = self.check_given(data), checks.flag("hyper", getattr(self, "hyper", False))
+        strict, lenient, values = Moments(data), Moments(data, lenient=True), {}
+        for name, role in self.roles().items():
+            if role == "hyper" and not hyper:
+                if name in given:
+                    warn(f"{name} is not used, because hyper is False.")
+            elif name in given:
+                values[name] = given[name]
+            else:
+                default = self.__dataclass_fields__[name].metadata["default"]
+                value = from_data(name, default, lenient if hyper and role == "fixed" else strict)
+                values[name] = value if np.ndim(value) == 2 else self._checked(name, value, data)
+        return values
+
+
+def from_data(name: str, default: Callable[[Moments], Any], moments: Moments, remedy: str = "") -> Any:
+    try:
+        return default(moments)
+    except NoSpread as cause:
+        message = f"The default of {name} comes from the data's spread, but {cause}. Or give {name}{remedy}."
+        raise ValueError(message) from None

@@ -1,0 +1,198 @@
+"""Normal components with a full covariance matrix and a normal-inverse-Wishart base measure."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pybnpmix.families.normal import FullFamily, finish_full, full_distance, full_parts
+from pybnpmix.inputs.checks import covariance, vector
+from pybnpmix.inputs.dataset import Dataset
+from pybnpmix.inputs.scaling import Scaling
+from pybnpmix.kernels.contract import Kernel, KernelState, degrees_of_freedom, parameter, positive
+from pybnpmix.kernels.statistics import gather_moments, moments, moments_size
+from pybnpmix.numerics.arrays import Floats
+from pybnpmix.numerics.lanes import LANES, log, store
+from pybnpmix.numerics.linalg import (
+    ROUNDING,
+    add_gram,
+    cholesky,
+    draw_normal,
+    draw_precision_factor,
+    invert_lower,
+    log_diagonal,
+    solve_lower,
+    symmetrise,
+)
+from pybnpmix.numerics.native import helper, native
+from pybnpmix.numerics.pointers import Mat, Vec, clear, copy, zeros
+from pybnpmix.numerics.random import Rng, gamma, normal
+
+#: Added to the diagonal of a random Sigma0, which tied or collinear values would make singular.
+_RIDGE, _SMALLEST = 1e-12, 1e-30
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class MultivariateNormal(Kernel):
+    """Normal components with a full covariance matrix: BNPmix's multivariate "LS".
+
+    Σ ~ IW(n0, Sigma0) and μ | Σ ~ N(m0, Σ / k0). With ``hyper=True``, m0 ~ N(m1, S1),
+    k0 ~ Ga(tau1, zeta1) and Sigma0 ~ W(n1, Sigma1). Means are (p,) and matrices (p, p).
+
+    >>> import pybnpmix as bnp
+    >>> bnp.kernels.MultivariateNormal(n0=6, hyper=True)
+    MultivariateNormal(n0=6, hyper=True)
+    """
+
+    m0: Any = parameter(vector, lambda s: s.mean, "fixed")
+    k0: Any = parameter(positive, lambda s: 0.1, "fixed")
+    n0: Any = parameter(degrees_of_freedom, lambda s: s.p + 2)
+    Sigma0: Any = parameter(covariance, lambda s: s.diagonal / 4, "fixed")
+    hyper: bool = False
+    m1: Any = parameter(vector, lambda s: s.mean, "hyper")
+    S1: Any = parameter(covariance, lambda s: s.diagonal, "hyper")
+    tau1: Any = parameter(positive, lambda s: 2.0, "hyper")
+    zeta1: Any = parameter(positive, lambda s: 20.0, "hyper")
+    n1: Any = parameter(degrees_of_freedom, lambda s: s.p + 2, "hyper")
+    Sigma1: Any = parameter(covariance, lambda s: s.diagonal / (4 * (s.p + 2)), "hyper")
+
+    def family(self, data: Dataset) -> FullFamily:
+        return FullFamily(Scaling.of(data.y))
+
+    def routines(self, family: Any) -> dict[str, Any]:
+        found = {"gather": gather_moments, "draw": _draw, "log_evidence": _log_evidence}
+        return (
+            found
+            | {"log_predictive": _predictive}
+            | ({"update_shared": _update_shared} if self.hyper else {})
+        )
+
+    def state(self, family: FullFamily, prior: dict[str, Any]) -> KernelState:
+        scaling, p = family.scaling, family.p
+        state = State(family, moments_size(p), family.atom_size, n0=prior["n0"])
+        state.set(scale=zeros(p, p), precisions=zeros(p, p), factor=zeros(p, p))
+        sigma0 = prior["Sigma0"] / scaling.square
+        state.share(m0=scaling(prior["m0"]), k0=prior["k0"], Sigma0=sigma0, root=np.linalg.cholesky(sigma0))
+        if self.hyper:
+            inverse = np.linalg.inv(prior["S1"] / scaling.square)
+            state.set(S1_inverse=inverse, S1_inverse_m1=inverse @ scaling(prior["m1"]))
+            state.set(Sigma1_inverse=np.linalg.inv(prior["Sigma1"] / scaling.square))
+            state.set(tau1=prior["tau1"], zeta1=prior["zeta1"], n1=prior["n1"])
+        return state
+
+    def traces(self, family: FullFamily, shared: dict[str, Floats]) -> dict[str, Floats]:
+        sigma0 = symmetrise(shared["Sigma0"]) * family.scaling.square
+        return {"m0": family.scaling.undo(shared["m0"]), "k0": shared["k0"], "Sigma0": sigma0}
+
+
+class State(KernelState):
+    m0: Vec
+    k0: Vec
+    n0: float
+    Sigma0: Mat
+    #: The Cholesky factor of Sigma0.
+    root: Mat
+    S1_inverse: Mat
+    S1_inverse_m1: Vec
+    tau1: float
+    zeta1: float
+    n1: float
+    Sigma1_inverse: Mat
+    # Scratch.
+    scale: Mat
+    precisions: Mat
+    factor: Mat
+
+
+@helper
+def _posterior_root(k: State, stats: Vec, centre: Vec) -> Mat:
+    """The Cholesky factor of the posterior scale matrix; sets ``centre`` to the posterior mean."""
+    n, p, total, scale = stats[0], k.p, moments(stats, k.p), k.scale
+    if n == 0.0:
+        copy(k.m0, centre, p)
+        return k.root
+    share = n / (k.k0[0] + n)
+    for a in range(p):
+        mean = total[1 + a, 0] / n
+        centre[a] = mean - k.m0[a]
+        for b in range(a + 1):
+            scatter = total[1 + a, 1 + b] - mean * total[1 + b, 0] if n > 1.0 else 0.0
+            scale[a, b] = k.Sigma0[a, b] + scatter + k.k0[0] * share * centre[a] * centre[b]
+        scale[a, a] += ROUNDING * total[1 + a, 1 + a] * (n > 1.0)
+    for a in range(p):
+        centre[a] = k.m0[a] + share * centre[a]
+    cholesky(scale, p)
+    return scale
+
+
+@native
+def _draw(k: State, stats: Vec, atom: Vec, rng: Rng) -> None:
+    p, spread = k.p, 1.0 / math.sqrt(k.k0[0] + stats[0])
+    mean, noise, factor = full_parts(atom, p)
+    draw_precision_factor(_posterior_root(k, stats, mean), k.n0 + stats[0], factor, p, rng)
+    for a in range(p):
+        noise[a] = spread * normal(rng)
+    solve_lower(factor, noise, p)
+    for a in range(p):
+        mean[a] += noise[a]
+    finish_full(atom, p)
+
+
+@native
+def _log_evidence(k: State, stats: Vec, atom: Vec) -> float:
+    n, p = stats[0], k.p
+    total = 0.5 * p * (math.log(k.k0[0] / (k.k0[0] + n)) - n * math.log(math.pi))
+    for a in range(p):
+        total += math.lgamma(0.5 * (k.n0 + n - a)) - math.lgamma(0.5 * (k.n0 - a))
+    root = _posterior_root(k, stats, k.work)
+    return total + k.n0 * log_diagonal(k.root, p) - (k.n0 + n) * log_diagonal(root, p)
+
+
+@native
+def _predictive(k: State, tile: Mat, count: int, out: Vec) -> None:
+    """A multivariate t, through the atom whose precision is its inverse scale matrix."""
+    p, atom, power = k.p, k.work, 0.5 * (k.n0 + 1.0)
+    mean, _, factor = full_parts(atom, p)
+    copy(k.m0, mean, p)
+    invert_lower(k.root, math.sqrt(k.k0[0] / (1.0 + k.k0[0])), factor, p)
+    finish_full(atom, p)
+    constant = atom[0] + 0.5 * p * math.log(2.0) + math.lgamma(power) - math.lgamma(power - 0.5 * p)
+    for i in range(0, count, LANES):
+        store(out, i, constant - power * log(1.0 + full_distance(atom, tile, i, p)))
+
+
+@native
+def _update_shared(k: State, atoms: Mat, stats: Mat, clusters: int, rng: Rng) -> None:
+    p, precisions, scale = k.p, k.precisions, k.scale
+    linear, spread = k.work, 0.0
+    clear(precisions[0], p * p)
+    clear(linear, p)
+    for j in range(clusters):
+        _, shift, factor = full_parts(atoms[j], p)
+        add_gram(precisions, factor, p)
+        for a in range(p):
+            gap = shift[a]
+            for b in range(a + 1):
+                gap -= factor[a, b] * k.m0[b]
+                linear[b] += factor[a, b] * shift[a]
+            spread += gap * gap
+    k0 = k.k0[0] = gamma(rng, k.tau1 + 0.5 * clusters * p) / (k.zeta1 + 0.5 * spread) + _SMALLEST
+
+    for a in range(p):
+        k.m0[a] = k.S1_inverse_m1[a] + k0 * linear[a]
+        for b in range(a + 1):
+            scale[a, b] = k.S1_inverse[a, b] + k0 * precisions[a, b]
+            precisions[a, b] += k.Sigma1_inverse[a, b]
+    cholesky(scale, p)
+    solve_lower(scale, k.m0, p)
+    draw_normal(scale, k.m0, p, 1.0, rng)
+
+    cholesky(precisions, p)
+    draw_precision_factor(precisions, k.n1 + clusters * k.n0, k.factor, p, rng)
+    clear(k.Sigma0[0], p * p)
+    add_gram(k.Sigma0, k.factor, p)
+    for a in range(p):
+        k.Sigma0[a, a] += _RIDGE * k.Sigma0[a, a] + _SMALLEST
+    copy(k.Sigma0[0], k.root[0], p * p)
+    cholesky(k.root, p)

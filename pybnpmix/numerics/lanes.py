@@ -1,0 +1,192 @@
+"""Explicit vectors of doubles, so that the loops over a tile vectorise by construction on any CPU.
+
+A tile loop reads ``for i in range(0, count, LANES)`` and may run past ``count``: buffers are padded.
+"""
+
+import math
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.core.typing.templates import AbstractTemplate, infer_global
+from numba.extending import lower_builtin, lower_cast, models, register_model
+
+from pybnpmix.numerics.native import helper
+from pybnpmix.numerics.pointers import VEC, Vec, primitive
+
+LANES = 16
+TILE = 256
+#: Row length of a buffer that holds tiles; not a power of two, or a column would share one cache set.
+TILE_STRIDE = TILE + 24
+#: Doubles that `add_scaled` handles at once.
+BLOCK = 8
+
+Lanes = Any
+_DOUBLES, _INTEGERS = ir.VectorType(ir.DoubleType(), LANES), ir.VectorType(ir.IntType(64), LANES)
+
+
+class _LanesType(types.Type):
+    def __init__(self) -> None:
+        super().__init__("pybnpmix.Lanes")
+
+
+_LANES = _LanesType()
+
+
+@register_model(_LanesType)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: _LanesType) -> None:
+        super().__init__(manager, kind, _DOUBLES)
+
+
+def padded(count: int, multiple: int = LANES) -> int:
+    """``count`` rounded up."""
+    return count + -count % multiple
+
+
+def _splat(builder: Any, value: Any, width: int = LANES) -> Any:
+    index = ir.IntType(32)
+    one = builder.insert_element(ir.VectorType(value.type, width)(ir.Undefined), value, index(0))
+    return builder.shuffle_vector(one, one, ir.VectorType(index, width)(None))
+
+
+@lower_cast(types.Number, _LanesType)
+def _broadcast(context: Any, builder: Any, source: Any, target: Any, value: Any) -> Any:
+    return _splat(builder, context.cast(builder, value, source, types.float64))
+
+
+def _define_operator(instruction: str, *operators: Callable[..., Any]) -> None:
+    class Template(AbstractTemplate):
+        def generic(self, args: Any, kws: Any) -> Any:
+            return _LANES(_LANES, _LANES) if _LANES in args else None
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return getattr(builder, instruction)(*args, flags=["contract"])
+
+    for function in operators:
+        infer_global(function)(Template)
+        lower_builtin(function, _LanesType, _LanesType)(emit)
+
+
+_define_operator("fadd", operator.add, operator.iadd)
+_define_operator("fsub", operator.sub, operator.isub)
+_define_operator("fmul", operator.mul, operator.imul)
+_define_operator("fdiv", operator.truediv)
+
+
+def _at(builder: Any, pointer: Any, index: Any, kind: Any = _DOUBLES) -> Any:
+    return builder.bitcast(builder.gep(pointer, [index]), kind.as_pointer())
+
+
+@primitive
+def splat(typing: Any, value: Any) -> Any:
+    """The same number in every lane."""
+    return _LANES(_LANES), lambda _, b, sig, args: args[0]
+
+
+@primitive
+def load(typing: Any, vector: Any, start: Any) -> Any:
+    """``vector[start : start + LANES]``"""
+    return _LANES(VEC, types.int64), lambda _, b, sig, args: b.load(_at(b, *args), align=8)
+
+
+@primitive
+def store(typing: Any, vector: Any, start: Any, value: Any) -> Any:
+    """``vector[start : start + LANES] = value``"""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        builder.store(args[2], _at(builder, *args[:2]), align=8)
+
+    return types.void(VEC, types.int64, _LANES), emit
+
+
+@primitive
+def add_scaled(typing: Any, target: Any, scale: Any, source: Any, start: Any) -> Any:
+    """``target[start : start + BLOCK] += scale * source[start : start + BLOCK]``"""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        kind = ir.VectorType(ir.DoubleType(), BLOCK)
+        into, values = _at(builder, args[0], args[3], kind), _at(builder, args[2], args[3], kind)
+        term = builder.fmul(_splat(builder, args[1], BLOCK), builder.load(values, align=8))
+        builder.store(builder.fadd(builder.load(into, align=8), term), into, align=8)
+
+    return types.void(VEC, types.float64, VEC, types.int64), emit
+
+
+def _if_above(builder: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(">", a, b), then, otherwise)
+
+
+@primitive
+def if_above(typing: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
+    """``np.where(a > b, then, otherwise)``"""
+    return _LANES(*[_LANES] * 4), lambda _, builder, sig, args: _if_above(builder, *args)
+
+
+@primitive
+def maximum(typing: Any, a: Any, b: Any) -> Any:
+    """The larger in each lane; ``b`` where ``a`` is NaN."""
+    return _LANES(_LANES, _LANES), lambda _, builder, sig, args: _if_above(builder, *args, *args)
+
+
+def _constant(value: float) -> Any:
+    return (_INTEGERS if isinstance(value, int) else _DOUBLES)([value] * LANES)
+
+
+def _fma(builder: Any, a: Any, b: Any, c: Any) -> Any:
+    kind = ir.FunctionType(_DOUBLES, [_DOUBLES] * 3)
+    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.fmuladd.v{LANES}f64")
+    return builder.call(function, [a, b, c])
+
+
+def _horner(builder: Any, x: Any, coefficients: list[float]) -> Any:
+    total = _constant(coefficients[-1])
+    for coefficient in reversed(coefficients[:-1]):
+        total = _fma(builder, total, x, _constant(coefficient))
+    return total
+
+
+# Adding this rounds a double to an integer and leaves that integer in the low bits.
+_ROUNDER = 1.5 * 2.0**52
+
+
+@primitive
+def exp(typing: Any, x: Any) -> Any:
+    """e^x to 13 digits; 0 below -700 or for NaN, and e^700 above 700."""
+
+    def emit(context: Any, b: Any, signature: Any, args: Any) -> Any:
+        high, low = _constant(700.0), _constant(-700.0)
+        x = _if_above(b, args[0], low, args[0], low)
+        x = _if_above(b, x, high, high, x)
+        rounded = _fma(b, x, _constant(1 / math.log(2)), _constant(_ROUNDER))
+        remainder = _fma(b, b.fsub(rounded, _constant(_ROUNDER)), _constant(-math.log(2)), x)
+        series = _horner(b, remainder, [1 / math.factorial(k) for k in range(12)])
+        power = b.shl(b.add(b.bitcast(rounded, _INTEGERS), _constant(1023)), _constant(52))
+        return _if_above(b, x, low, b.fmul(series, b.bitcast(power, _DOUBLES)), _constant(0.0))
+
+    return _LANES(_LANES), emit
+
+
+@primitive
+def log(typing: Any, x: Any) -> Any:
+    """The logarithm of a positive normal number, to 14 digits."""
+
+    def emit(context: Any, b: Any, signature: Any, args: Any) -> Any:
+        bits, one = b.bitcast(args[0], _INTEGERS), _constant(1.0)
+        # x = 2^power * m with m between the square roots of 1/2 and of 2; log m = 2 atanh((m-1) / (m+1)).
+        power = b.ashr(b.sub(bits, _constant(0x3FE6A09E667F3BCD)), _constant(52))
+        m = b.bitcast(b.sub(bits, b.shl(power, _constant(52))), _DOUBLES)
+        s = b.fdiv(b.fsub(m, one), b.fadd(m, one))
+        series = b.fmul(s, _horner(b, b.fmul(s, s), [2 / (2 * k + 1) for k in range(9)]))
+        return _fma(b, b.sitofp(power, _DOUBLES), _constant(math.log(2)), series)
+
+    return _LANES(_LANES), emit
+
+
+@helper
+def fill(vector: Vec, value: float, count: int) -> None:
+    for i in range(0, count, LANES):
+        store(vector, i, value)

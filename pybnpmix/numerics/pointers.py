@@ -1,0 +1,144 @@
+"""Vectors and matrices as compiled code sees them: bare pointers into arrays that Python owns.
+
+They index like numpy arrays (``m[j]`` is a row, ``m[j, i]`` an entry) but carry no shape, reference count
+or negative indices, which makes them several times quicker both to compile and to pass around.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Annotated, Any
+
+import numpy as np
+from numba import types
+from numba.core import cgutils
+from numba.core.typing.templates import AbstractTemplate, infer_global
+from numba.extending import intrinsic, lower_builtin, models, register_model
+
+from pybnpmix.numerics.arrays import Floats, Ints
+
+
+class MatType(types.Type):
+    """A pointer to doubles and the distance between rows."""
+
+    def __init__(self) -> None:
+        super().__init__("pybnpmix.Mat")
+
+
+VEC, MAT = types.CPointer(types.float64), MatType()
+
+Vec = Annotated[Floats, VEC]
+Mat = Annotated[Floats, MAT]
+IntVec = Annotated[Ints, types.CPointer(types.int64)]
+Int32Vec = Annotated[Ints, types.CPointer(types.int32)]
+
+
+@register_model(MatType)
+class _MatModel(models.StructModel):
+    def __init__(self, manager: Any, kind: MatType) -> None:
+        super().__init__(manager, kind, [("data", VEC), ("stride", types.int64)])
+
+
+def zeros(*shape: int) -> Floats:
+    """Zeros that start on a cache line, so that vector loads do not straddle two."""
+    size = int(np.prod(shape))
+    block = np.zeros(size + 8)
+    start = -block.ctypes.data % 64 // 8
+    return block[start : start + size].reshape(shape)
+
+
+def _index_type(index: Any) -> Any:
+    if isinstance(index, types.Integer):
+        return types.int64
+    return types.UniTuple(types.int64, 2) if isinstance(index, types.BaseTuple) else None
+
+
+@infer_global(operator.getitem)
+class _GetItem(AbstractTemplate):
+    def generic(self, args: Any, kws: Any) -> Any:
+        index = _index_type(args[1]) if args[0] == MAT else None
+        return None if index is None else (VEC if index == types.int64 else types.float64)(MAT, index)
+
+
+@infer_global(operator.setitem)
+class _SetItem(AbstractTemplate):
+    def generic(self, args: Any, kws: Any) -> Any:
+        return types.void(MAT, _index_type(args[1]), types.float64) if args[0] == MAT else None
+
+
+def _row(builder: Any, mat: Any, row: Any) -> Any:
+    return builder.gep(builder.extract_value(mat, 0), [builder.mul(row, builder.extract_value(mat, 1))])
+
+
+def _entry(builder: Any, mat: Any, index: Any) -> Any:
+    row, column = cgutils.unpack_tuple(builder, index, 2)
+    return builder.gep(_row(builder, mat, row), [column])
+
+
+lower_builtin(operator.getitem, MatType, types.Integer)(lambda _, b, sig, args: _row(b, *args))
+lower_builtin(operator.getitem, MatType, types.UniTuple)(lambda _, b, sig, args: b.load(_entry(b, *args)))
+
+
+@lower_builtin(operator.setitem, MatType, types.UniTuple, types.Float)
+def _set_entry(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    builder.store(args[2], _entry(builder, args[0], args[1]))
+    return context.get_dummy_value()
+
+
+def primitive(define: Callable[..., tuple[Any, Callable[..., Any]]]) -> Callable[..., Any]:
+    """A function for compiled code, written in LLVM instructions."""
+    return intrinsic(prefer_literal=True)(define)  # type: ignore[no-any-return]
+
+
+@primitive
+def after(typing: Any, vector: Any, start: Any) -> Any:
+    """``vector[start:]``"""
+    return vector(vector, types.int64), lambda _, b, sig, args: b.gep(args[0], [args[1]])
+
+
+@primitive
+def matrix(typing: Any, vector: Any, stride: Any) -> Any:
+    """``vector.reshape(-1, stride)``"""
+    return MAT(VEC, types.int64), lambda _, b, sig, args: cgutils.make_anonymous_struct(b, args)
+
+
+@primitive
+def corner(typing: Any, mat: Any, row: Any, column: Any) -> Any:
+    """``mat[row:, column:]``"""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.insert_value(args[0], builder.gep(_row(builder, *args[:2]), [args[2]]), 0)
+
+    return MAT(MAT, types.int64, types.int64), emit
+
+
+@primitive
+def copy(typing: Any, source: Any, target: Any, count: Any) -> Any:
+    """``target[:count] = source[:count]``"""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        cgutils.raw_memmove(builder, args[1], args[0], args[2], source.dtype.bitwidth // 8)
+
+    return types.void(source, source, types.int64), emit
+
+
+@primitive
+def add(typing: Any, source: Any, scale: Any, target: Any, count: Any) -> Any:
+    """``target[:count] += scale * source[:count]``"""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        with cgutils.for_range(builder, args[3]) as loop:
+            into = builder.gep(args[2], [loop.index])
+            term = builder.fmul(args[1], builder.load(builder.gep(args[0], [loop.index])))
+            builder.store(builder.fadd(builder.load(into), term), into)
+
+    return types.void(VEC, types.float64, VEC, types.int64), emit
+
+
+@primitive
+def clear(typing: Any, vector: Any, count: Any) -> Any:
+    """``vector[:count] = 0``"""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        cgutils.memset(builder, args[0], builder.mul(args[1], args[1].type(vector.dtype.bitwidth // 8)), 0)
+
+    return types.void(vector, types.int64), emit

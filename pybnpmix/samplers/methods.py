@@ -1,0 +1,221 @@
+"""The samplers as users choose them: each is a list of steps, and knows which models it suits."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any
+
+from pybnpmix.inputs import checks
+from pybnpmix.inputs.settings import Settings
+from pybnpmix.kernels.contract import Kernel
+from pybnpmix.samplers.chain import Chain, Step
+from pybnpmix.samplers.clusters import compact_steps, tally_steps, update_steps
+from pybnpmix.samplers.collapsed import collapsed_steps
+from pybnpmix.samplers.conditional import blocked_steps, importance_steps
+from pybnpmix.samplers.slices import slice_steps
+from pybnpmix.samplers.split_merge import split_merge_steps
+from pybnpmix.samplers.tables import table_steps
+from pybnpmix.samplers.urn import urn_steps
+from pybnpmix.weights.contract import Weights
+from pybnpmix.weights.pitman_yor import check_process
+
+
+def split_merge_rate(n: int) -> float:
+    """Attempts a sweep. One costs about as much as a sweep, and large data needs few of them."""
+    return min(0.5, (2500 / n) ** 0.5)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Sampler(Settings, ABC):
+    """``split_merge`` adds split-merge moves between sweeps, where the model allows them."""
+
+    split_merge: bool = True
+
+    def __post_init__(self) -> None:
+        self._normalise(split_merge=checks.flag("split_merge", self.split_merge))
+        if hasattr(self, "m"):
+            self._normalise(m=checks.integer("m", self.m))
+
+    @abstractmethod
+    def objection(self, kernel: Kernel, weights: Weights) -> str | None:
+        """What this sampler needs and the model lacks, if anything."""
+
+    @abstractmethod
+    def allocation(self, chain: Chain, weights: Weights) -> list[Step]: ...
+
+    def steps(self, chain: Chain, kernel: Kernel, weights: Weights) -> list[Step]:
+        """One sweep."""
+        steps = self.allocation(chain, weights) + tally_steps(chain)
+        if weights.grouped and kernel.conjugate:
+            steps += table_steps(chain)
+        if self.split_merge and kernel.splits and not weights.ordered:
+            steps += split_merge_steps(chain, split_merge_rate(chain.n))
+        return steps + compact_steps(chain) + update_steps(chain, kernel.needs_members)
+
+
+def _partition_objection(weights: Weights) -> str | None:
+    if weights.grouped:
+        return "ungrouped data"
+    return "weights whose order does not matter" if weights.ordered else None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ICS(Sampler):
+    """The importance conditional sampler, with ``m`` auxiliary atoms.
+
+    ``kind="EXACT"`` has the right posterior for any m. ``kind="SIR"`` is the published approximation.
+
+    >>> import pybnpmix as bnp
+    >>> bnp.samplers.ICS(m=3)
+    ICS(m=3)
+    """
+
+    m: int = 10
+    kind: str = "EXACT"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        checks.choice("kind", self.kind, ("EXACT", "SIR"))
+
+    def objection(self, kernel: Kernel, weights: Weights) -> str | None:
+        return None if weights.grouped and self.kind == "EXACT" else _partition_objection(weights)
+
+    def allocation(self, chain: Chain, weights: Weights) -> list[Step]:
+        return urn_steps(chain, False, self.m) if self.kind == "EXACT" else importance_steps(chain, self.m)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Neal2(Sampler):
+    """Neal's algorithm 2: the marginal sampler for a conjugate kernel.
+
+    >>> import pybnpmix as bnp
+    >>> bnp.samplers.Neal2(split_merge=False)
+    Neal2(split_merge=False)
+    """
+
+    def objection(self, kernel: Kernel, weights: Weights) -> str | None:
+        return _partition_objection(weights) if kernel.conjugate else "a conjugate kernel"
+
+    def allocation(self, chain: Chain, weights: Weights) -> list[Step]:
+        return urn_steps(chain, True, 0)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Neal3(Neal2):
+    """Neal's algorithm 3, which integrates the atoms out too: slower sweeps that mix better.
+
+    >>> import pybnpmix as bnp
+    >>> bnp.samplers.Neal3()
+    Neal3()
+    """
+
+    def allocation(self, chain: Chain, weights: Weights) -> list[Step]:
+        return collapsed_steps(chain)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Neal8(Sampler):
+    """Neal's algorithm 8: the marginal sampler for any kernel, with ``m`` reused auxiliary atoms.
+
+    >>> import pybnpmix as bnp
+    >>> bnp.samplers.Neal8(m=3)
+    Neal8(m=3)
+    """
+
+    m: int = 10
+
+    def objection(self, kernel: Kernel, weights: Weights) -> str | None:
+        return _partition_objection(weights)
+
+    def allocation(self, chain: Chain, weights: Weights) -> list[Step]:
+        return urn_steps(chain, True, self.m)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Slice(Sampler):
+    """The slice sampler: ``kind="DEP"`` cuts under the weights, and ``"INDEP"`` under fixed levels.
+
+    Those are the mean weights of a Pitman-Yor process whose (strength, discount) is ``levels``.
+
+    >>> import pybnpmix as bnp
+    >>> bnp.samplers.Slice("INDEP", levels=(1, 0.2))
+    Slice(kind='INDEP', levels=(1.0, 0.2))
+    """
+
+    kind: str = "DEP"
+    levels: tuple[float, float] | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        checks.choice("kind", self.kind, ("DEP", "INDEP"))
+        self._normalise(levels=check_levels("levels", self.levels))
+
+    def objection(self, kernel: Kernel, weights: Weights) -> str | None:
+        return "weights that are the same for every row" if weights.grouped or weights.gated else None
+
+    def allocation(self, chain: Chain, weights: Weights) -> list[Step]:
+        return slice_steps(chain, None if self.kind == "DEP" else self.levels or weights.slice_levels)
+
+
+def check_levels(name: str, levels: Any) -> tuple[float, float] | None:
+    if levels is None:
+        return None
+    if not hasattr(levels, "__len__") or len(levels) != 2:
+        raise ValueError(f"{name} must be two numbers, a strength and a discount, not {levels!r}.")
+    strength, discount = levels
+    return check_process(strength, discount, f"{name}'s ")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class BlockedGibbs(Sampler):
+    """The blocked Gibbs sampler, for finitely many components.
+
+    >>> import pybnpmix as bnp
+    >>> bnp.samplers.BlockedGibbs()
+    BlockedGibbs()
+    """
+
+    def objection(self, kernel: Kernel, weights: Weights) -> str | None:
+        return None if weights.finite else "finitely many components, as TruncatedStickBreaking has"
+
+    def allocation(self, chain: Chain, weights: Weights) -> list[Step]:
+        return blocked_steps(chain)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SplitMerge(Sampler):
+    """Split-merge moves alone, ``moves`` of them a sweep.
+
+    >>> import pybnpmix as bnp
+    >>> bnp.samplers.SplitMerge(moves=50)
+    SplitMerge(moves=50)
+    """
+
+    moves: int = 10
+
+    def __post_init__(self) -> None:
+        self._normalise(moves=checks.integer("moves", self.moves))
+        if not self.split_merge:
+            raise ValueError("SplitMerge has no other moves, so split_merge cannot be False. Leave it out.")
+
+    def objection(self, kernel: Kernel, weights: Weights) -> str | None:
+        return (
+            _partition_objection(weights)
+            if kernel.splits
+            else "a conjugate or conditionally conjugate kernel"
+        )
+
+    def allocation(self, chain: Chain, weights: Weights) -> list[Step]:
+        return split_merge_steps(chain, self.moves)
+
+    def steps(self, chain: Chain, kernel: Kernel, weights: Weights) -> list[Step]:
+        return (
+            self.allocation(chain, weights) + compact_steps(chain) + update_steps(chain, kernel.needs_members)
+        )
+
+
+#: In order of preference.
+SAMPLERS: tuple[type[Sampler], ...] = (Neal2, Neal8, ICS, BlockedGibbs, Slice, Neal3, SplitMerge)
+
+
+def suitable_samplers(kernel: Kernel, weights: Weights) -> list[Sampler]:
+    return [sampler() for sampler in SAMPLERS if sampler().objection(kernel, weights) is None]

@@ -1,0 +1,67 @@
+"""A kernel, weights and a sampler that suit each other and the data."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from pybnpmix.inputs.dataset import Dataset
+from pybnpmix.inputs.scaling import check_magnitude
+from pybnpmix.inputs.settings import Settings
+from pybnpmix.kernels.contract import Kernel
+from pybnpmix.kernels.diagonal import Normal
+from pybnpmix.kernels.multivariate import MultivariateNormal
+from pybnpmix.kernels.regression import Regression
+from pybnpmix.samplers.methods import Sampler, suitable_samplers
+from pybnpmix.weights.contract import Weights
+from pybnpmix.weights.griffiths_milne import GriffithsMilne
+from pybnpmix.weights.pitman_yor import DirichletProcess
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    kernel: Kernel
+    weights: Weights
+    #: A `Sampler`, or the settings of a variational fit.
+    method: Settings
+    #: The kernel's parameters with their defaults filled in, in the data's units.
+    prior: dict[str, Any]
+
+
+def _instance(name: str, given: Any, kind: type, example: str) -> None:
+    if not isinstance(given, kind):
+        hint = " Add the parentheses." if isinstance(given, type) and issubclass(given, kind) else ""
+        raise TypeError(f"{name} must be an object such as bnp.{example}, not {given!r}.{hint}")
+
+
+def choose_parts(data: Dataset, kernel: Any, weights: Any) -> tuple[Kernel, Weights]:
+    """Fill in what is left out, and check the rest against the data."""
+    check_magnitude(data)
+    if weights is None:
+        weights = DirichletProcess() if data.group is None else GriffithsMilne()
+    _instance("weights", weights, Weights, "weights.PitmanYor()")
+    if kernel is None:
+        plain = Normal() if data.y.shape[1] == 1 else MultivariateNormal()
+        kernel = plain if data.x is None or (weights.gated and data.y.shape[1] > 1) else Regression()
+    _instance("kernel", kernel, Kernel, "kernels.Normal()")
+    if weights.grouped != (data.group is not None):
+        raise ValueError("group and weights.GriffithsMilne go together. Give both, or neither.")
+    if weights.gated and data.x is None:
+        raise ValueError(f"weights.{type(weights).__name__} needs covariates. Give x, or a formula as y.")
+    if data.x is not None and not (kernel.regression or weights.gated):
+        raise ValueError(
+            f"Neither {kernel!r} nor {weights!r} uses the covariates. Leave x out, or choose a regression "
+            "kernel or weights.LogitStickBreaking."
+        )
+    return kernel, weights
+
+
+def choose_model(data: Dataset, kernel: Any, weights: Any, sampler: Any) -> Model:
+    kernel, weights = choose_parts(data, kernel, weights)
+    suitable = suitable_samplers(kernel, weights)
+    sampler = suitable[0] if sampler is None else sampler
+    _instance("sampler", sampler, Sampler, "samplers.Slice()")
+    if objection := sampler.objection(kernel, weights):
+        raise ValueError(
+            f"{sampler!r} needs {objection}, so it cannot fit {type(kernel).__name__} with "
+            f"{type(weights).__name__}. These samplers can: {', '.join(map(repr, suitable))}."
+        )
+    return Model(kernel, weights, sampler, kernel.prior(data))

@@ -1,0 +1,26 @@
+"""Priors on the mixing weights, for `fit_mixture`."""
+
+from pybnpmix.weights.custom import Custom
+from pybnpmix.weights.dependent_sticks import BetaBinomial, BetaInBeta, BetaInDirichlet, Geometric
+from pybnpmix.weights.finite import Dirichlet, Frequency, MixtureOfFinite
+from pybnpmix.weights.griffiths_milne import GriffithsMilne
+from pybnpmix.weights.logit import LogitStickBreaking
+from pybnpmix.weights.pitman_yor import DirichletProcess, PitmanYor
+from pybnpmix.weights.sticks import Equal, TruncatedStickBreaking
+
+__all__ = [
+    "DirichletProcess",
+    "PitmanYor",
+    "MixtureOfFinite",
+    "Dirichlet",
+    "Frequency",
+    "Equal",
+    "TruncatedStickBreaking",
+    "Geometric",
+    "BetaInBeta",
+    "BetaInDirichlet",
+    "BetaBinomial",
+    "LogitStickBreaking",
+    "GriffithsMilne",
+    "Custom",
+]

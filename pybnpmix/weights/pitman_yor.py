@@ -1,0 +1,209 @@
+"""The Pitman-Yor and Dirichlet processes, with optional priors on their parameters."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pybnpmix.inputs import checks
+from pybnpmix.inputs.dataset import Dataset
+from pybnpmix.numerics.arrays import Floats, Ints
+from pybnpmix.numerics.jit import jit
+from pybnpmix.numerics.native import helper, native
+from pybnpmix.numerics.random import Rng, beta, gamma
+from pybnpmix.numerics.slice_step import slice_step
+from pybnpmix.numerics.special import expit, logit, softplus
+from pybnpmix.weights.contract import Mixing, Weights, leftover
+
+
+def check_process(strength: Any, discount: Any, names: str = "") -> tuple[float, float]:
+    discount = checks.fraction(f"{names}discount", discount)
+    strength = checks.number(f"{names}strength", strength)
+    if strength <= -discount:
+        raise ValueError(
+            f"{names}strength must be greater than minus the discount ({0.0 - discount:g}), but is "
+            f"{strength:g}. PYcalibrate finds the strength for an expected number of clusters."
+        )
+    return strength, discount
+
+
+def _pair(name: str, value: Any, meaning: str) -> tuple[float, float] | None:
+    if value is None:
+        return None
+    if not hasattr(value, "__len__") or len(value) != 2:
+        raise ValueError(f"{name} must be two positive numbers, {meaning}, not {value!r}.")
+    first, second = checks.vector(name, value, 2, above=0).tolist()
+    return first, second
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PitmanYor(Weights):
+    """The Pitman-Yor process: stick j is Beta(1 - discount, strength + j discount).
+
+    Parameters
+    ----------
+    strength : float
+        Greater than ``-discount``.
+    discount : float
+        In [0, 1); 0 gives the Dirichlet process.
+    strength_prior : (shape, rate), optional
+        A gamma prior, under which ``strength`` only starts the chain.
+    discount_prior : (a, b), optional
+        A beta prior, under which ``discount`` only starts the chain.
+
+    >>> import pybnpmix as bnp
+    >>> bnp.weights.PitmanYor(0.5, discount_prior=(1, 4))
+    PitmanYor(strength=0.5, discount_prior=(1.0, 4.0))
+    """
+
+    strength: float = 1.0
+    discount: float = 0.0
+    strength_prior: tuple[float, float] | None = None
+    discount_prior: tuple[float, float] | None = None
+
+    def __post_init__(self) -> None:
+        strength, discount = check_process(self.strength, self.discount)
+        self._normalise(strength=strength, discount=discount)
+        self._normalise(
+            strength_prior=_pair("strength_prior", self.strength_prior, "a gamma's shape and rate")
+        )
+        self._normalise(discount_prior=_pair("discount_prior", self.discount_prior, "a beta's shapes"))
+        if strength <= 0 and (self.strength_prior or self.discount_prior):
+            raise ValueError(
+                f"With strength_prior or discount_prior, strength must be positive, not {strength:g}."
+            )
+
+    @property
+    def slice_levels(self) -> tuple[float, float]:
+        return self.strength, self.discount
+
+    def state(self, data: Dataset, labels: Ints, capacity: int) -> Mixing:
+        state = _State(capacity, strength=self.strength, discount=self.discount, n=len(labels))
+        if self.strength_prior:
+            state.shape, state.rate = self.strength_prior
+        if self.discount_prior:
+            state.a, state.b = self.discount_prior
+            state.discount = self.discount or state.a / (state.a + state.b)
+        random = self.strength_prior or self.discount_prior
+        state.set(update=_update_parameters if random else update_weights, break_off=break_off)
+        return state
+
+    def traces(self, data: Dataset, scalars: dict[str, Floats], latent: Floats) -> dict[str, Floats]:
+        priors = {"strength": self.strength_prior, "discount": self.discount_prior}
+        return {name: scalars[name] for name, prior in priors.items() if prior}
+
+    def simulate_clusters(self, data: Dataset, count: int, rng: np.random.Generator) -> Ints:
+        strength, discount = np.full(count, self.strength), np.full(count, self.discount)
+        if self.strength_prior:
+            strength = rng.gamma(self.strength_prior[0], 1 / self.strength_prior[1], count)
+        if self.discount_prior:
+            discount = rng.beta(*self.discount_prior, count)
+        return urn_clusters(np.full(count, len(data.y)), strength, discount, rng)
+
+
+@jit
+def urn_clusters(rows: Ints, strength: Floats, discount: Floats, rng: np.random.Generator) -> Ints:
+    """The number of clusters in each of several Pitman-Yor urns."""
+    clusters = np.zeros(len(rows), np.int64)
+    for urn in range(len(rows)):
+        k = min(rows[urn], 1)
+        for i in range(1, rows[urn]):
+            k += rng.random() * (strength[urn] + i) < strength[urn] + k * discount[urn]
+        clusters[urn] = k
+    return clusters
+
+
+class DirichletProcess(PitmanYor):
+    """The Dirichlet process. ``strength_prior=(shape, rate)`` puts a gamma prior on its strength.
+
+    >>> import pybnpmix as bnp
+    >>> bnp.weights.DirichletProcess(strength_prior=(2, 4))
+    DirichletProcess(strength_prior=(2.0, 4.0))
+    """
+
+    def __init__(self, strength: float = 1.0, strength_prior: tuple[float, float] | None = None) -> None:
+        super().__init__(strength, 0.0, strength_prior)
+
+    def settings(self) -> dict[str, Any]:
+        return {"strength": self.strength, "strength_prior": self.strength_prior}
+
+
+class _State(Mixing):
+    n: int
+    #: The priors' parameters; 0 where there is none.
+    shape: float
+    rate: float
+    a: float
+    b: float
+
+
+@helper
+def draw_weights(mix: Mixing, rng: Rng) -> None:
+    """In each measure, Dirichlet(n_1 - discount, ..., n_k - discount, strength + k discount)."""
+    totals = mix.totals
+    for measure in range(mix.groups + 1):
+        shape = leftover(mix, measure, mix.slots)
+        mix.rest[measure] = totals[measure] = gamma(rng, shape) if shape > 0.0 else 0.0
+    for j in range(mix.slots):
+        mix.weight[j] = gamma(rng, mix.size[j] - mix.discount)
+        totals[mix.place[j]] += mix.weight[j]
+    for j in range(mix.slots):
+        mix.weight[j] /= totals[mix.place[j]]
+    for measure in range(mix.groups + 1):
+        mix.rest[measure] /= totals[measure]
+    mix.cursor = mix.slots
+
+
+@native
+def update_weights(mix: Mixing, rng: Rng) -> None:
+    draw_weights(mix, rng)
+
+
+@native
+def break_off(mix: Mixing, rng: Rng) -> float:
+    mix.cursor += 1
+    stick = beta(rng, 1.0 - mix.discount, leftover(mix, 0, mix.cursor))
+    weight = mix.rest[0] * stick
+    mix.rest[0] *= 1.0 - stick
+    return weight
+
+
+@helper
+def _log_openings(mix: _State, strength: float, discount: float) -> float:
+    total = 0.0
+    for j in range(1, mix.slots):
+        total += math.log(strength + j * discount)
+    return total
+
+
+@helper
+def _log_strength_density(x: float, mix: _State) -> float:
+    strength = math.exp(x)
+    urn = (
+        _log_openings(mix, strength, mix.discount)
+        + math.lgamma(strength + 1.0)
+        - math.lgamma(strength + mix.n)
+    )
+    return urn + mix.shape * x - mix.rate * strength if x > -600.0 else -math.inf
+
+
+@helper
+def _logit_discount_density(x: float, mix: _State) -> float:
+    discount = expit(x)
+    total = _log_openings(mix, mix.strength, discount) - mix.slots * math.lgamma(1.0 - discount)
+    for j in range(mix.slots):
+        total += math.lgamma(mix.size[j] - discount)
+    return total + mix.a * x - (mix.a + mix.b) * softplus(x) if -600.0 < x < 30.0 else -math.inf
+
+
+_step_strength, _step_discount = slice_step(_log_strength_density), slice_step(_logit_discount_density)
+
+
+@native
+def _update_parameters(mix: _State, rng: Rng) -> None:
+    if mix.shape > 0.0:
+        mix.strength = math.exp(_step_strength(math.log(mix.strength), mix, 2.0, rng))
+    if mix.a > 0.0:
+        mix.discount = expit(_step_discount(logit(mix.discount), mix, 3.0, rng))
+    draw_weights(mix, rng)
