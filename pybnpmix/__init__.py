@@ -1,1 +1,44 @@
-"""Bayesian nonparametric mixture models."""
+"""Bayesian nonparametric mixture models: density estimation, clustering and regression.
+
+>>> import pybnpmix as bnp
+>>> fit = bnp.PYdensity(bnp.datasets.load_galaxy(), seed=42)
+>>> fit.partition().labels.shape
+(82,)
+"""
+
+from importlib import import_module as _import_module
+from typing import Any as _Any
+
+from pybnpmix.version import VERSION as __version__  # noqa: F401
+
+# Names are imported on first use, so that importing the package loads neither numba nor pandas.
+_HOMES = {
+    "bnpmix.fits": ("PYdensity", "PYregression", "DDPdensity"),
+    "bnpmix.calibrate": ("PYcalibrate", "prior_clusters"),
+    "bnpmix.generics": ("partition", "summary", "dBNPdens", "BNPdens2coda"),
+    "fitting.mcmc": ("fit_mixture",),
+    "fitting.variational": ("fit_variational",),
+    "fitting.sensitivity": ("sensitivity",),
+    "validation.checker": ("check_kernel",),
+    "inputs.reader": ("read_table",),
+    "partitions.estimate": ("BNPpart",),
+    "partitions.helpers": ("BNPmix_psm", "BNPmix_VI_LB", "BNPmix_BIN", "clean_partition"),
+    "plots.api": ("plot", "plot_data"),
+    "result": ("BNPdens", "Interrupted", "load"),
+}
+_MODULES = ("datasets", "kernels", "weights", "samplers", "r")
+_HOME = {name: home for home, names in _HOMES.items() for name in names}
+
+__all__ = [*_HOME, *_MODULES]
+
+
+def __getattr__(name: str) -> _Any:
+    if name in _HOME:
+        return getattr(_import_module(f"pybnpmix.{_HOME[name]}"), name)
+    if name in (*_MODULES, "estimator"):  # the last needs scikit-learn, so `import *` leaves it out
+        return _import_module(f"pybnpmix.{name}")
+    raise AttributeError(f"module 'pybnpmix' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "estimator", "__version__"]

@@ -1,0 +1,1 @@
+"""BNPmix's functions, as translations into kernels, weights and samplers."""

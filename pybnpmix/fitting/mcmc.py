@@ -1,0 +1,119 @@
+"""`fit_mixture`: any kernel, weights and sampler."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pybnpmix.inputs import checks
+from pybnpmix.inputs.dataset import Dataset, prepare
+from pybnpmix.partitions.estimate import BNPpart
+from pybnpmix.posterior.draws import Draws, label_type
+from pybnpmix.posterior.output import read_output
+from pybnpmix.posterior.run import Run, Schedule
+from pybnpmix.result import BNPdens, finish
+from pybnpmix.running.chains import Execution
+from pybnpmix.running.starts import read_seed, starting_labels
+from pybnpmix.samplers.model import Model, choose_model
+from pybnpmix.storage.checkpoint import Checkpoint
+
+
+def fit_mixture(
+    y: Any,
+    x: Any = None,
+    *,
+    group: Any = None,
+    data: Any = None,
+    kernel: Any = None,
+    weights: Any = None,
+    sampler: Any = None,
+    niter: int | None = None,
+    nburn: int | None = None,
+    thin: int = 1,
+    nchains: int = 1,
+    init: Any = None,
+    output: dict[str, Any] | None = None,
+    seed: Any = None,
+    na: str = "raise",
+    threads: int | None = None,
+    executor: Any = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    progress: bool = True,
+) -> BNPdens:
+    """Sample the posterior of a mixture model.
+
+    Parameters
+    ----------
+    y : array_like, shape (n,) or (n, p), or a formula
+    x : array_like, shape (n,) or (n, d - 1), optional
+        Covariates, without an intercept, for a regression kernel or for logit stick-breaking weights.
+    group : array_like, shape (n,), optional
+        Labels of groups, for Griffiths-Milne weights.
+    data : DataFrame, optional
+        Where a formula, or column names given as ``y``, ``x`` and ``group``, are looked up.
+    kernel, weights, sampler : optional
+        From `pybnpmix.kernels`, `pybnpmix.weights` and `pybnpmix.samplers`. By default: normal components,
+        a Dirichlet process, and the fastest sampler that suits them.
+    niter, nburn : int
+        Sweeps of each chain with the burn-in, and the burn-in. 5000 and 1000; ``niter`` alone has none.
+    thin, nchains : int
+        Every ``thin``-th sweep is kept. Chains are stacked along the draw axis.
+    init : "single", int, labels (n,) or a fit, optional
+        Where chains start. By default from k-means++; a number says with how many clusters.
+    output : dict, optional
+        ``out_type``, ``out_param`` and the grids, as for `PYdensity` and `PYregression`.
+    seed : int or numpy Generator, optional
+        Reproduces the draws bit for bit on one machine, however they are run.
+    na : {"raise", "omit"}
+        What to do with rows that have a missing or infinite value.
+    threads : int, optional
+        How many to use, by default one a core: for chains first, then within a chain of 100,000 rows or more.
+    executor : concurrent.futures.Executor or dask.distributed.Client, optional
+        Run each chain there.
+    checkpoint : path, optional
+        A folder that the draws stream to. The same call goes on from it if the run was killed.
+    progress : bool
+        Show a bar on standard error during long runs.
+
+    Examples
+    --------
+    >>> import pybnpmix as bnp
+    >>> y = bnp.datasets.load_galaxy()
+    >>> fit = bnp.fit_mixture(y, weights=bnp.weights.Geometric(), sampler=bnp.samplers.Slice(), seed=1)
+    >>> fit.n_clusters.shape
+    (4000,)
+    """
+    dataset = prepare(y, x, group, data=data, na=na)
+    how = Execution(threads, executor, checkpoint, 1 if checks.flag("progress", progress) else None)
+    model = choose_model(dataset, kernel, weights, sampler)
+    return sample(dataset, model, Schedule.read(niter, nburn, thin, nchains), init, output, seed, how)
+
+
+def labels_of(init: Any, data: Dataset, chain: int) -> Any:
+    """Turn a fit or a partition into labels; anything else is left as it is."""
+    if isinstance(init, BNPpart):
+        return init.labels
+    if not isinstance(init, BNPdens):
+        return init
+    init._require_draws()
+    if len(init.index) != len(data.y) and init._has_mixtures and not (init.regression or init.dep):
+        return init.predict(data.y)
+    chains = np.unique(init.chain)
+    return init.clust[np.searchsorted(init.chain, chains[chain % len(chains)], "right") - 1]
+
+
+def sample(
+    data: Dataset, model: Model, schedule: Schedule, init: Any, output: Any, seed: Any, how: Execution
+) -> BNPdens:
+    """Start the chains and run them."""
+    family = model.kernel.family(data)
+    wanted = read_output(output, data, family.discrete)
+    if seed is None and how.checkpoint is not None:
+        seed = Checkpoint(Path(how.checkpoint).expanduser()).saved_seed()
+    seed, states = read_seed(seed), []
+    for chain in range(schedule.nchains):
+        labels = starting_labels(labels_of(init, data, chain), data, model.weights.most_clusters, seed, chain)
+        states.append({"start": labels.astype(label_type(int(labels.max()) + 1))})
+    nothing = Draws.of_labels(np.zeros((0, len(data.y)), np.int8))
+    return finish(Run(data, model, family, schedule, wanted, nothing, seed, tuple(states)), how)

@@ -1,0 +1,1 @@
+"""Stored draws, and all that is read off them."""

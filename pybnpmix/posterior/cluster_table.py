@@ -1,0 +1,99 @@
+"""The estimated clusters in each draw, whatever that draw's labels.
+
+A draw's component belongs to an estimated cluster in proportion to the rows they share. Nothing is matched
+by label, so label switching has no effect, and a draw that splits or joins clusters counts as it should.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pybnpmix.families.normal import Gaussian
+from pybnpmix.inputs.dataset import Dataset
+from pybnpmix.numerics.arrays import Floats, Ints
+from pybnpmix.partitions.matching import overlap_blocks
+from pybnpmix.posterior.mixtures import BLOCK, Mixtures, Points
+
+#: With more columns than this, the table leaves out the covariances between them.
+_MOST_COLUMNS = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Overlap:
+    """The rows that components share with one estimated cluster, where they share any."""
+
+    component: Ints
+    #: The shared rows as a part of the component, and as a part of the cluster.
+    of_component: Floats
+    of_cluster: Floats
+
+
+def overlaps(mixtures: Mixtures, draws: Ints, labels: Ints) -> list[Overlap]:
+    found = []
+    for block, counts in overlap_blocks(draws, labels):
+        draw, label, cluster = np.nonzero(counts)
+        rows = counts[draw, label, cluster]
+        found.append(
+            (cluster, mixtures.starts[block][draw] + label, rows, rows / counts.sum(axis=2)[draw, label])
+        )
+    cluster, component, rows, share = map(np.concatenate, zip(*found, strict=True))
+    chosen = np.split(np.argsort(cluster, kind="stable"), np.bincount(cluster).cumsum()[:-1])
+    return [
+        Overlap(component[i], share[i], rows[i] / size)
+        for i, size in zip(chosen, np.bincount(labels), strict=True)
+    ]
+
+
+def named_columns(name: str, values: Floats, labels: list[str]) -> dict[str, Floats]:
+    """(T, ...) values as (T,) columns such as ``mean[waiting]``. A square matrix is taken to be symmetric."""
+    if np.prod(values.shape[1:]) == 1 and name not in ("w", "beta"):
+        return {name: values.ravel()}
+    if values.ndim == 2:
+        return {f"{name}[{label}]": column for label, column in zip(labels, values.T, strict=True)}
+    pairs = [
+        (a, b)
+        for a in range(len(labels))
+        for b in range(a, len(labels) if len(labels) <= _MOST_COLUMNS else a + 1)
+    ]
+    return {f"{name}[{labels[a]}, {labels[b]}]": values[:, a, b] for a, b in pairs}
+
+
+def cluster_draws(mixtures: Mixtures, overlap: Overlap) -> dict[str, Floats]:
+    """(T, ...) a cluster's parameters: the average, over its rows, of those of their components."""
+    family, share = mixtures.family, overlap.of_cluster
+    starts = np.searchsorted(mixtures.draw[overlap.component], np.arange(mixtures.segments))
+
+    def average(values: Floats) -> Floats:
+        return np.add.reduceat(values * share.reshape(-1, *[1] * (values.ndim - 1)), starts)
+
+    step = 1 + BLOCK // family.atom_size
+    parts = [
+        family.summaries(mixtures.atoms[overlap.component[i : i + step]]) for i in range(0, len(share), step)
+    ]
+    values = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    draws = {name: average(value) for name, value in values.items()}
+    if isinstance(family, Gaussian):  # a cluster that a draw splits has the spread of its parts together
+        gap = values["mean"] - draws["mean"][mixtures.draw[overlap.component]]
+        draws["sigma2"] += average(gap[:, :, None] * gap[:, None] if values["sigma2"].ndim == 3 else gap**2)
+    return draws
+
+
+def cluster_table(
+    mixtures: Mixtures, found: list[Overlap], data: Dataset, sizes: Ints, level: float
+) -> pd.DataFrame:
+    weights, rows = mixtures.average_weights(Points(data.y, data.x, data.group)), []
+    for overlap, size in zip(found, sizes, strict=True):
+        mass = weights[overlap.component] * overlap.of_component
+        columns: dict[str, Any] = {
+            "weight": np.bincount(mixtures.draw[overlap.component], mass, mixtures.segments)
+        }
+        for name, values in cluster_draws(mixtures, overlap).items():
+            columns |= named_columns(name, values, list(data.x_names if name == "beta" else data.y_names))
+        row = {"size": size}
+        for name, values in columns.items():
+            low, high = np.quantile(values, [(1 - level) / 2, (1 + level) / 2])
+            row |= {name: values.mean(), f"{name}_low": low, f"{name}_high": high}
+        rows.append(row)
+    return pd.DataFrame(rows).rename_axis("cluster")

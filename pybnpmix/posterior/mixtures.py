@@ -1,0 +1,228 @@
+"""Evaluating the stored mixtures at any points, in blocks of bounded size."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from pybnpmix.families.contract import Family, Likelihood, as_columns
+from pybnpmix.numerics.arrays import Floats, Ints
+from pybnpmix.numerics.lanes import LANES, TILE, TILE_STRIDE, exp, fill, if_above, load, log, maximum, store
+from pybnpmix.numerics.native import Struct, native
+from pybnpmix.numerics.pointers import IntVec, Mat, Vec, after, copy, corner, zeros
+from pybnpmix.posterior.draws import Draws
+
+#: Entries in the largest temporary array.
+BLOCK = 2**22
+
+
+@dataclass(frozen=True, eq=False)
+class Points:
+    """m points: values (m, p), with their design rows (m, d) and group codes (m,) if the model has them."""
+
+    y: Floats
+    x: Floats | None = None
+    group: Ints | None = None
+
+    def __len__(self) -> int:
+        return len(self.y)
+
+    def __getitem__(self, rows: Any) -> "Points":
+        x, group = (None if values is None else values[rows] for values in (self.x, self.group))
+        return Points(self.y[rows], x, group)  # type: ignore[arg-type]
+
+
+#: Gives (segments, m) values for mixtures without groups.
+Reading = Callable[["Mixtures", Points], Floats]
+
+
+@dataclass(frozen=True, eq=False)
+class Mixtures:
+    """C components in segments. A segment is a draw, or after `pooled` the mean of all draws."""
+
+    family: Family
+    atoms: Floats
+    weight: Floats
+    place: Ints
+    #: Each component's draw and segment, both ascending.
+    draw: Ints
+    segment: Ints
+    segments: int
+    #: (T, groups): each group's share of its own measure.
+    shares: Floats | None = None
+    #: (T, k - 1, d): the coefficients of logit sticks.
+    gates: Floats | None = None
+
+    @classmethod
+    def of(cls, draws: Draws, family: Family) -> "Mixtures":
+        draw = np.repeat(np.arange(len(draws)), draws.n_components)
+        parts = draws.atoms, draws.weight, draws.place, draw, draw, len(draws)
+        return cls(family, *parts, draws.traces.get("w"), draws.traces.get("stick_coefficients"))
+
+    @cached_property
+    def starts(self) -> Ints:
+        """(segments + 1,) where each segment begins."""
+        return np.searchsorted(self.segment, np.arange(self.segments + 1))
+
+    def take(self, index: Any, factor: Floats | float = 1.0) -> "Mixtures":
+        """Some of the components, their weights multiplied by ``factor``."""
+        parts = {name: getattr(self, name)[index] for name in ("atoms", "place", "draw", "segment")}
+        return replace(self, weight=self.weight[index] * factor, **parts)
+
+    def thinned(self, most: int) -> "Mixtures":
+        """At most ``most`` evenly spaced draws."""
+        step = -(-self.segments // most)
+        if step == 1:
+            return self
+        kept = self.take(self.segment % step == 0)
+        return replace(kept, segment=kept.segment // step, segments=-(-self.segments // step))
+
+    def pooled(self) -> "Mixtures":
+        return replace(self, weight=self.weight / self.segments, segment=0 * self.segment, segments=1)
+
+    def marginal(self, columns: list[int]) -> "Mixtures":
+        if columns == list(range(self.family.p)):
+            return self
+        step = 1 + BLOCK // self.family.atom_size
+        parts = [
+            self.family.marginal(self.atoms[i : i + step], columns) for i in range(0, len(self.atoms), step)
+        ]
+        return replace(self, family=parts[0][0], atoms=np.concatenate([atoms for _, atoms in parts]))
+
+    @cached_property
+    def _by_measure(self) -> list[Ints]:
+        assert self.shares is not None
+        order = np.argsort(self.place, kind="stable")
+        return np.split(order, np.searchsorted(self.place[order], 1 + np.arange(self.shares.shape[1])))
+
+    def of_group(self, code: int) -> "Mixtures":
+        assert self.shares is not None
+        index = np.sort(np.concatenate([self._by_measure[0], self._by_measure[code + 1]]), kind="stable")
+        share = self.shares[self.draw[index], code]
+        return replace(self.take(index, np.where(self.place[index] > 0, share, 1 - share)), shares=None)
+
+    def log_gates(self, x: Floats | None) -> Floats:
+        """(C, m) what covariates add to the log weights."""
+        assert self.gates is not None and x is not None
+        draws, row = np.unique(self.draw, return_inverse=True)
+        odds = self.gates[draws] @ x.T
+        passed = -np.logaddexp(0, odds)
+        logs = np.zeros((len(draws), odds.shape[1] + 1, len(x)))
+        logs[:, 1:] = passed.cumsum(axis=1)
+        logs[:, :-1] += odds + passed
+        return logs[row, self.place]
+
+    def weights_at(self, points: Points) -> Floats:
+        """(C, m), or (C, 1) where they are the same at all points."""
+        return self.weight[:, None] * (1.0 if self.gates is None else np.exp(self.log_gates(points.x)))
+
+    def average_weights(self, rows: Points) -> Floats:
+        """(C,) the weights averaged over the groups or covariates of some rows."""
+        if self.shares is not None:
+            assert rows.group is not None
+            own = self.shares * np.bincount(rows.group, minlength=self.shares.shape[1]) / len(rows)
+            return self.weight * np.column_stack([1 - own.sum(axis=1), own])[self.draw, self.place]
+        if self.gates is None:
+            return self.weight
+        some = rows[:: 1 + len(rows) // 1000]
+        return sum(self.weights_at(some[block]).sum(axis=1) for block, _ in self.blocks(some)) / len(some)  # type: ignore[return-value]
+
+    def blocks(self, points: Points, by_component: bool = False) -> Iterator[tuple[Ints, "Mixtures"]]:
+        """Rows of ``points`` with their mixtures; ``by_component`` leaves room for a (C, rows) array."""
+        if self.shares is None:
+            groups = iter([(np.arange(len(points)), self)])
+        else:
+            assert points.group is not None
+            order = np.argsort(points.group, kind="stable")
+            codes, first = np.unique(points.group[order], return_index=True)
+            groups = zip(np.split(order, first[1:]), map(self.of_group, codes), strict=True)
+        for rows, mixtures in groups:
+            height = len(mixtures.weight) if by_component else mixtures.segments
+            step = max(
+                1, BLOCK // max(height, 1 if self.gates is None else self.gates.size, self.family.width)
+            )
+            for start in range(0, len(rows), step):
+                yield rows[start : start + step], mixtures
+
+    def each(self, reading: Reading, points: Points) -> Iterator[tuple[Ints, Floats]]:
+        """Rows of ``points`` with their (segments, rows) readings."""
+        for rows, mixtures in self.blocks(points, by_component=reading not in (density, log_density)):
+            yield rows, reading(mixtures, points[rows])
+
+    def read(self, reading: Reading, points: Points) -> Floats:
+        """(segments, m)"""
+        values = np.empty((self.segments, len(points)))
+        for rows, block in self.each(reading, points):
+            contiguous = rows[-1] - rows[0] == len(rows) - 1
+            values[:, slice(rows[0], rows[-1] + 1) if contiguous else rows] = block
+        return values
+
+    def mean(self, reading: Reading, points: Points) -> Floats:
+        """(m,) the reading of the posterior mean distribution."""
+        return self.pooled().read(reading, points)[0]
+
+
+class _Task(Struct):
+    likelihood: Likelihood
+    atoms: Mat
+    log_weight: Vec
+    starts: IntVec
+    segments: int
+    gated: bool
+    log_gates: Mat
+    columns: Mat
+    count: int
+    as_log: bool
+    scratch: Mat
+    out: Mat
+
+
+@native
+def _evaluate(task: _Task) -> None:
+    """A running log-sum-exp, which costs one exponential a term."""
+    k, logs, top, total = task.likelihood, task.scratch[0], task.scratch[1], task.scratch[2]
+    for segment in range(task.segments):
+        for lo in range(0, task.count, TILE):
+            count = min(TILE, task.count - lo)
+            fill(top, -math.inf, count)
+            fill(total, 0.0, count)
+            for c in range(task.starts[segment], task.starts[segment + 1]):
+                k.log_lik(k, task.atoms[c], corner(task.columns, 0, lo), count, logs)
+                log_weight, gated = task.log_weight[c], task.gated
+                for i in range(0, count, LANES):
+                    term, best, sums = load(logs, i) + log_weight, load(top, i), load(total, i)
+                    if gated:
+                        term += load(task.log_gates[c], lo + i)
+                    ratio = exp(if_above(term, best, best - term, term - best))
+                    store(total, i, if_above(term, best, sums * ratio + 1.0, sums + ratio))
+                    store(top, i, maximum(term, best))
+            for i in range(0, count, LANES):
+                best, sums = load(top, i), load(total, i)
+                store(logs, i, best + log(sums) if task.as_log else exp(best) * sums)
+            copy(logs, after(task.out[segment], lo), count)
+
+
+def _density(mixtures: Mixtures, points: Points, as_log: bool) -> Floats:
+    family, out = mixtures.family, np.empty((mixtures.segments, len(points)))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        columns = as_columns(family.standardise(points.y, points.x))
+        task = _Task(log_weight=np.log(mixtures.weight) + family.log_jacobian, columns=columns, as_log=as_log)
+    task.set(
+        likelihood=Likelihood(**family.likelihood_fields()), atoms=mixtures.atoms, starts=mixtures.starts
+    )
+    task.set(segments=mixtures.segments, count=len(points), scratch=zeros(3, TILE_STRIDE), out=out)
+    if mixtures.gates is not None:
+        task.set(gated=True, log_gates=np.pad(mixtures.log_gates(points.x), ((0, 0), (0, LANES))))
+    _evaluate(task)
+    return out
+
+
+def density(mixtures: Mixtures, points: Points) -> Floats:
+    return _density(mixtures, points, False)
+
+
+def log_density(mixtures: Mixtures, points: Points) -> Floats:
+    return _density(mixtures, points, True)

@@ -1,0 +1,67 @@
+"""All that a fit consists of, as plain data."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from pybnpmix.families.contract import Family
+from pybnpmix.inputs import checks
+from pybnpmix.inputs.dataset import Dataset
+from pybnpmix.posterior.draws import Draws
+from pybnpmix.posterior.output import Output
+from pybnpmix.samplers.model import Model
+
+#: A chain between two sweeps, as named arrays; or before its first, its starting labels under "start".
+State = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Schedule:
+    niter: int
+    nburn: int = 0
+    thin: int = 1
+    nchains: int = 1
+
+    @classmethod
+    def read(cls, niter: Any = None, nburn: Any = None, thin: Any = 1, nchains: Any = 1) -> "Schedule":
+        """As in BNPmix, ``niter`` given alone has no burn-in."""
+        nburn = checks.integer("nburn", (1000 if niter is None else 0) if nburn is None else nburn, least=0)
+        niter = checks.integer("niter", 5000 if niter is None else niter)
+        if nburn >= niter:
+            raise ValueError(
+                f"nburn ({nburn}) must be less than niter ({niter}), which includes the burn-in. "
+                "Raise niter or lower nburn."
+            )
+        return cls(niter, nburn, checks.integer("thin", thin), checks.integer("nchains", nchains))
+
+    @property
+    def kept(self) -> int:
+        """Draws over all chains."""
+        return self.nchains * len(range(self.nburn, self.niter, self.thin))
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    #: ``y`` has no columns in a grouped fit from BNPmix, which does not keep its data.
+    data: Dataset
+    #: None in a fit from BNPmix, and so is ``family`` if that has no parameters.
+    model: Model | None
+    family: Family | None
+    schedule: Schedule
+    output: Output
+    draws: Draws
+    seed: int | None = None
+    #: By chain; none if the fit cannot be resumed.
+    states: tuple[State, ...] = ()
+    seconds: float = 0.0
+    #: Fields of the fit that are given as they are rather than read off the draws, such as those from R.
+    #: Values are arrays or lists of arrays.
+    given: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def sweeps(self) -> list[int]:
+        """How many each chain has done."""
+        return [int(state.get("chain.sweep", 0)) for state in self.states]
+
+    @property
+    def finished(self) -> bool:
+        return all(done >= self.schedule.niter for done in self.sweeps)

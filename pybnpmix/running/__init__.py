@@ -1,0 +1,1 @@
+"""Running chains: starts, blocks of sweeps, threads, executors, checkpoints and interrupts."""

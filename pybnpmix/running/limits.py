@@ -1,0 +1,32 @@
+"""Refusing a run whose output cannot fit, before it starts."""
+
+import math
+import os
+import shutil
+from pathlib import Path
+
+from pybnpmix.numerics.memory import format_bytes, require_memory
+from pybnpmix.posterior.run import Run
+
+
+def check_size(run: Run, on_disk: str | os.PathLike[str] | None) -> None:
+    assert run.family is not None
+    n, kept = len(run.data.y), run.schedule.kept
+    components = 2 + math.log(n) / 2 + 2 * len(run.data.levels)
+    # Blocks of draws are joined at the end, so for a moment they exist twice.
+    draws = 2 * kept * (n + components * (8 * run.family.atom_size + 16) + 24)
+    what = f"{kept:,} draws of {n:,} rows"
+    if run.output.out_type == "FULL":
+        size = run.output.size(run.data)
+        remedy = 'Use out_type "MEAN" or "CLUST", a smaller grid, or thin.'
+        require_memory(8 * kept * size, f"The densities of {kept:,} draws at {size:,} grid points", remedy)
+    if on_disk is None:
+        require_memory(draws, what, "Keep fewer with thin, or stream them to disk with checkpoint=path.")
+        return
+    place = Path(on_disk).expanduser().resolve()
+    free = shutil.disk_usage(next(folder for folder in (place, *place.parents) if folder.exists())).free
+    if draws > free and not place.exists():
+        raise OSError(
+            f"{what} would take {format_bytes(draws)}, and {format_bytes(free)} is free at {place}. "
+            "Keep fewer with thin, or put the checkpoint on another disk."
+        )

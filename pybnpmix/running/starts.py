@@ -1,0 +1,68 @@
+"""Seeds, and the labels that a chain starts from."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pybnpmix.inputs import checks
+from pybnpmix.inputs.dataset import Dataset
+from pybnpmix.inputs.scaling import Scaling
+from pybnpmix.numerics.arrays import Ints
+from pybnpmix.partitions.draws import by_size
+
+_PURPOSES = ("start", "sweeps", "record")
+#: k-means looks at no more rows than this.
+_SAMPLE = 5000
+
+
+def read_seed(seed: Any) -> int:
+    """An integer that reproduces the run, whatever was given."""
+    if seed is None or isinstance(seed, np.random.Generator | np.random.SeedSequence):
+        return int(np.random.default_rng(seed).integers(2**53))
+    if isinstance(seed, int | np.integer) and not isinstance(seed, bool) and seed >= 0:
+        return int(seed)
+    return checks.integer("seed", seed, least=0)
+
+
+def stream(seed: int | None, chain: int, purpose: str) -> np.random.SeedSequence:
+    """Independent of how many chains there are and of where they run."""
+    return np.random.SeedSequence(seed, spawn_key=(chain, _PURPOSES.index(purpose)))
+
+
+def kmeans_labels(data: Dataset, clusters: int, rng: np.random.Generator) -> Ints:
+    from scipy.cluster.vq import kmeans2, vq
+
+    values = Scaling.of(data.y)(data.y)
+    some = values[rng.choice(len(values), _SAMPLE, replace=False)] if len(values) > _SAMPLE else values
+    clusters = min(clusters, len(np.unique(some, axis=0)))
+    with warnings.catch_warnings(action="ignore"):  # a centre left without rows is simply dropped
+        centres = kmeans2(some, clusters, minit="++", rng=rng)[0]
+    return by_size(np.unique(vq(values, centres)[0], return_inverse=True)[1])
+
+
+def starting_labels(init: Any, data: Dataset, most: int, seed: int, chain: int) -> Ints:
+    """Numbered from 0 by falling size, in at most ``most`` clusters."""
+    n, rng = len(data.y), np.random.default_rng(stream(seed, chain, "start"))
+    if init is None or isinstance(init, str):
+        single = checks.choice("init", init or "kmeans++", ("kmeans++", "single")) == "single"
+        return (
+            np.zeros(n, np.int64) if single else kmeans_labels(data, min(most, 2 + int(np.log(n) / 2)), rng)
+        )
+    if np.isscalar(init):
+        labels = kmeans_labels(data, checks.integer("init", init), rng)
+    else:
+        values = np.asarray(init)
+        if values.ndim == 1 and len(data.omitted) and len(values) == n + len(data.omitted):
+            rows = init.index if isinstance(init, pd.Series) else pd.RangeIndex(len(values))
+            values = values[~rows.isin(data.omitted)]
+        if values.shape != (n,) or pd.isna(values).any():
+            raise ValueError(
+                f'init must be "single", a number of clusters, an earlier fit of these {n} rows, or a label '
+                f"for each of them with none missing; it has shape {values.shape}."
+            )
+        labels = by_size(pd.factorize(values)[0])
+    if labels.max() >= most:
+        raise ValueError(f"init has {labels.max() + 1} clusters, but the weights allow {most}. Give fewer.")
+    return labels

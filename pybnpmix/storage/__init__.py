@@ -1,0 +1,1 @@
+"""Fits on disk: the saved file, and the checkpoint folder."""
