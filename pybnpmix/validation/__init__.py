@@ -1,0 +1,1 @@
+"""Holding chains against exact posteriors."""

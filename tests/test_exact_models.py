@@ -1,0 +1,302 @@
+"""Every kernel, weights and sampler against enumeration. The references use numpy and scipy alone."""
+
+from collections import Counter
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pytest
+from scipy import stats
+from scipy.special import expit
+
+import pybnpmix as bnp
+from pybnpmix import kernels, samplers, weights
+from pybnpmix.bnpmix.models import MODELS
+from pybnpmix.inputs.dataset import prepare
+from pybnpmix.samplers.methods import SAMPLERS, suitable_samplers
+from pybnpmix.validation.enumeration import block_marginals, exact_posterior, partitions
+from tests import own_parts
+from tests.harness import CASES, disagreements, rotation
+
+S = 1_000_000
+# Five rows, then two points at which to read the density.
+REAL = np.array([-1.9, -1.4, 0.2, 1.6, 2.3, -1.5, 0.8])
+POSITIVE = np.array([0.3, 0.5, 1.4, 3.0, 4.2, 0.4, 2.0])
+PLANE = np.column_stack([REAL, [1.0, 0.6, -0.2, -1.3, -0.7, 0.9, 0.0]])
+SPACE = np.column_stack([PLANE, [0.3, -0.5, 0.9, 0.1, 0.6, 0.0, 0.5]])
+X = np.array([-1.0, 0.4, 1.5, -0.3, 0.9, 0.5, 0.5])
+COVARIANCE = np.array([[0.8, -0.3], [-0.3, 0.6]])
+
+
+def column(values):
+    return values[:, None]
+
+
+def normal(rng, y):
+    sd = column(np.sqrt(0.8 / rng.gamma(2.5, size=S)))
+    return stats.norm(0.3 + sd * rng.normal(size=(S, 1)) / np.sqrt(0.2), sd).logpdf(y)
+
+
+def independent(rng, y):
+    return stats.norm(rng.normal(0.3, 2, (S, 1)), np.sqrt(0.8 / rng.gamma(2.5, size=(S, 1)))).logpdf(y)
+
+
+def known(rng, y):
+    means = rng.multivariate_normal([0.2, 0], [[3, 0.5], [0.5, 1]], S)
+    return stats.multivariate_normal(cov=COVARIANCE).logpdf(y - means[:, None])
+
+
+def conjugate_regression(rng, y):
+    sd = np.sqrt(1.2 / rng.gamma(3, size=(S, 1)))
+    beta = [0.2, -0.4] + sd * rng.multivariate_normal([0, 0], [[3, -0.6], [-0.6, 1.5]], S)
+    return stats.norm(beta[:, :1] + beta[:, 1:] * X, sd).logpdf(y)
+
+
+def laplace(rng, y):
+    return stats.laplace(rng.normal(0.3, 2, (S, 1)), 1.2 / rng.gamma(3, size=(S, 1))).logpdf(y)
+
+
+def gamma(rng, y):
+    shape = rng.gamma(3, 2, (S, 1))
+    return stats.gamma(shape, scale=rng.lognormal(0.2, 1.1, (S, 1)) / shape).logpdf(y)
+
+
+def beta(rng, y):
+    mean, precision = expit(rng.normal(-0.3, 1.2, (S, 1))), rng.gamma(4, 4, (S, 1))
+    return stats.beta(mean * precision, (1 - mean) * precision).logpdf(y)
+
+
+def factor(rng, y):
+    # Dirichlet-Laplace as its authors write it, with loadings in units of each column's sd.
+    scales = rng.dirichlet(np.full(6, 0.3), S) * rng.gamma(6 * 0.3, 2, (S, 1))
+    loadings = (rng.laplace(size=(S, 6)) * scales).reshape(S, 3, 2) * column(y[:5].std(axis=0))
+    covariance = loadings @ loadings.transpose(0, 2, 1) + np.eye(3) * 1.5 / rng.gamma(4, size=(S, 3, 1))
+    gaps = y.T - rng.normal(0.1, 1, (S, 3, 1))
+    distance = (gaps * np.linalg.solve(covariance, gaps)).sum(axis=1)
+    return -0.5 * (distance + column(np.linalg.slogdet(2 * np.pi * covariance)[1]))
+
+
+def logistic(rng, y):
+    return stats.logistic(rng.normal(0, 2, (S, 1)), rng.gamma(3, 0.2, (S, 1))).logpdf(y)
+
+
+def exponential(rng, y):
+    return stats.expon(scale=1 / rng.gamma(2, size=(S, 1))).logpdf(y)
+
+
+LAPLACE, GAMMA = kernels.Laplace(m0=0.3, s20=4, a0=3, b0=1.2), kernels.Gamma(m0=0.2, s20=1.21, a0=3, b0=0.5)
+BETA = kernels.Beta(m0=-0.3, s20=1.44, a0=4, b0=0.25)
+KERNELS = {
+    "normal": (kernels.Normal(m0=0.3, k0=0.2, a0=2.5, b0=0.8), REAL, normal),
+    "independent": (kernels.IndependentNormal(m0=0.3, s20=4, a0=2.5, b0=0.8), REAL, independent),
+    "known": (kernels.KnownCovarianceNormal(Sigma=COVARIANCE, m0=[0.2, 0], S20=[[3, 0.5], [0.5, 1]]), PLANE, known),
+    "regression": (kernels.ConjugateRegression(m0=[0.2, -0.4], V0=[[3, -0.6], [-0.6, 1.5]], a0=3, b0=1.2), REAL, conjugate_regression),
+    "laplace": (LAPLACE, REAL, laplace),
+    "laplace-mala": (replace(LAPLACE, update="mala"), REAL, laplace),
+    "gamma": (GAMMA, POSITIVE, gamma),
+    "gamma-mala": (replace(GAMMA, update="mala"), POSITIVE, gamma),
+    "beta": (BETA, POSITIVE / 5, beta),
+    "beta-mala": (replace(BETA, update="mala"), POSITIVE / 5, beta),
+    "poisson": (kernels.Poisson(a0=1.5, b0=0.3), np.array([0.0, 1, 4, 9, 11, 2, 7]), lambda rng, y: stats.poisson(rng.gamma(1.5, 1 / 0.3, (S, 1))).logpmf(y)),
+    "factor": (kernels.FactorAnalyzer(m0=0.1, s20=1, a0=4, b0=1.5, alpha=0.3), SPACE, factor),
+    "own": (own_parts.logistic(), REAL, logistic),
+    "own-conjugate": (own_parts.exponential(), POSITIVE, exponential),
+    "own-gibbs": (own_parts.exponential(log_marginal=None), POSITIVE, exponential),
+}  # fmt: skip
+
+
+@cache
+def marginals(name):
+    _, y, reference = KERNELS[name]
+    return block_marginals(reference(np.random.default_rng(1), y), 5)
+
+
+def from_urn(rng, strength, discount):
+    labels, sizes = np.zeros((S, 6), int), np.zeros((S, 6))
+    sizes[:, 0] = 1
+    for i in range(1, 6):
+        k = np.count_nonzero(sizes, axis=1)
+        mass = np.where(sizes > 0, sizes - column(discount + 0 * k), 0)
+        mass[np.arange(S), k] = strength + k * discount
+        labels[:, i] = (mass.cumsum(axis=1) < column(rng.random(S) * (strength + i))).sum(axis=1)
+        sizes[np.arange(S), labels[:, i]] += 1
+    return labels
+
+
+def from_sticks(rng, first, following, k=300):
+    """``following(sticks so far, which draws they are)``. Rows left after k - 1 sticks go to the last."""
+    labels, live, history = np.full((S, 6), k - 1), np.arange(S), [first]
+    for j in range(k - 1):
+        waiting = labels[live] == k - 1
+        taken = waiting & (rng.random(waiting.shape) < history[-1].reshape(len(live), -1))
+        labels[live] = np.where(taken, j, labels[live])
+        keep = (waiting & ~taken).any(axis=1)
+        live, history = live[keep], [stick[keep] for stick in history]
+        if not len(live):
+            break
+        history.append(following(history, live))
+    return labels
+
+
+def from_weights(rng, rows):
+    return (rows.cumsum(axis=1)[:, None] < rng.random((S, 6, 1))).sum(axis=2)
+
+
+def in_beta(rng):
+    v = rng.beta(2, 3, S)
+
+    def stick(_, live):
+        return rng.beta(2 + 4 * v[live], 3 + 4 * (1 - v[live]))
+
+    return from_sticks(rng, stick(None, np.arange(S)), stick)
+
+
+def in_dirichlet(rng):
+    def stick(history, live):
+        old = np.array(history)[rng.integers(len(history), size=len(live)), np.arange(len(live))]
+        return np.where(rng.random(len(live)) < 0.7 / (0.7 + len(history)), rng.beta(2, 3, len(live)), old)
+
+    return from_sticks(rng, rng.beta(2, 3, S), stick)
+
+
+def binomial(rng):
+    def stick(history, _):
+        successes = rng.binomial(6, history[-1])
+        return rng.beta(2 + successes, 3 + 6 - successes)
+
+    return from_sticks(rng, rng.beta(2, 3, S), stick)
+
+
+def logit(rng):
+    def stick(_, live):
+        intercept, slope = rng.normal(0, np.sqrt(2), (2, len(live), 1))
+        return expit(intercept + slope * (X[:6] - X[:5].mean()) / X[:5].std())
+
+    return from_sticks(rng, stick(None, np.arange(S)), stick, 4)
+
+
+def markov(rng, k=300):
+    return from_sticks(rng, rng.beta(1, 2, S), lambda h, _: rng.beta(1 + 3 * h[-1], 1 + 1 / (len(h) + 1)), k)
+
+
+def truncated(rng):
+    return from_sticks(
+        rng, rng.beta(0.8, 1.7, S), lambda h, live: rng.beta(0.8, 1.7 + 0.2 * len(h), len(live)), 4
+    )
+
+
+WEIGHTS = {
+    "process": (weights.DirichletProcess(1.3), lambda rng: from_urn(rng, 1.3, 0.0)),
+    "negative-strength": (weights.PitmanYor(-0.2, 0.35), lambda rng: from_urn(rng, -0.2, 0.35)),
+    "gamma-strength": (weights.DirichletProcess(strength_prior=(1.5, 0.7)), lambda rng: from_urn(rng, rng.gamma(1.5, 1 / 0.7, S), 0.0)),
+    "both-random": (weights.PitmanYor(strength_prior=(2, 3), discount_prior=(4, 20)), lambda rng: from_urn(rng, rng.gamma(2, 1 / 3, S), rng.beta(4, 20, S))),
+    "finite-mixtures": (weights.MixtureOfFinite(2.5, 0.7), lambda rng: from_urn(rng, 0.7 * (1 + rng.poisson(2.5, S)), -0.7)),
+    "dirichlet": (weights.Dirichlet(3, 0.6), lambda rng: from_weights(rng, rng.dirichlet([0.6] * 3, S))),
+    "uneven": (weights.Dirichlet(3, [0.5, 3, 1]), lambda rng: from_weights(rng, rng.dirichlet([0.5, 3, 1], S))),
+    "frequency": (weights.Frequency(3), lambda rng: from_weights(rng, rng.dirichlet([1e-3] * 3, S))),
+    "equal": (weights.Equal(4), lambda rng: rng.integers(4, size=(S, 6))),
+    "truncated": (weights.TruncatedStickBreaking(4, 1.5, 0.2), truncated),
+    "geometric": (weights.Geometric(2, 3), lambda rng: rng.geometric(rng.beta(2, 3, (S, 1)), (S, 6))),
+    "in-beta": (weights.BetaInBeta(2, 3, 0.8), in_beta),
+    "in-dirichlet": (weights.BetaInDirichlet(2, 3, 0.7), in_dirichlet),
+    "binomial": (weights.BetaBinomial(2, 3, 6), binomial),
+    "logit": (weights.LogitStickBreaking(4, 2), logit),
+    "own": (own_parts.markov_sticks(), markov),
+    "own-truncated": (own_parts.markov_sticks(3), lambda rng: markov(rng, 3)),
+}  # fmt: skip
+
+
+@cache
+def partition_prior(name):
+    """The simulated probability of each partition of five rows, and of six."""
+    labels, found = WEIGHTS[name][1](np.random.default_rng(2)), Counter()
+    masks = (labels[:, :, None] == labels[:, None]) @ (1 << np.arange(6))
+    codes, counts = np.unique(masks @ (64 ** np.arange(6)), return_counts=True)
+    for code, count in zip(codes.tolist(), counts / S, strict=True):
+        blocks = {code >> 6 * row & 63 for row in range(6)}
+        found[frozenset(blocks)] += count
+        found[frozenset({block & 31 for block in blocks} - {0})] += count
+    return lambda blocks: found[frozenset(blocks)]
+
+
+def options(kernel, prior):
+    found = suitable_samplers(kernel, prior)
+    found += [samplers.Slice("INDEP")] * any(isinstance(sampler, samplers.Slice) for sampler in found)
+    if kernel.splits and not prior.ordered:
+        found += [replace(sampler, split_merge=False) for sampler in found if not hasattr(sampler, "moves")]
+    return found
+
+
+def faults(kernel_name, weights_name, sampler, reference=None):
+    (kernel, y, _), prior = KERNELS[kernel_name], WEIGHTS[weights_name][0]
+    x = X if kernel.regression or prior.gated else None
+    thin = (
+        1 if hasattr(sampler, "moves") else 6 if isinstance(sampler, samplers.Slice) or prior.ordered else 2
+    )
+    model = {"kernel": kernel, "weights": prior, "sampler": sampler, "seed": 3, "progress": False}
+    fit = bnp.fit_mixture(
+        y[:5], None if x is None else x[:5], **model, niter=100_000 * thin, nburn=1000, thin=thin
+    )
+    exact = exact_posterior(marginals(kernel_name), partition_prior(reference or weights_name))
+    return disagreements(fit, exact, y[5:], 0.003, None if x is None else x[5:])
+
+
+def kernel_options(name):
+    return [*options(KERNELS[name][0], WEIGHTS["process"][0]), samplers.BlockedGibbs()]
+
+
+@pytest.mark.parametrize("name, sampler", list(rotation(KERNELS, kernel_options)))
+def test_kernel_has_the_exact_posterior(name, sampler):
+    assert not faults(name, "truncated" if isinstance(sampler, samplers.BlockedGibbs) else "process", sampler)
+
+
+@pytest.mark.parametrize(
+    "name, sampler", list(rotation(WEIGHTS, lambda w: options(kernels.Normal(), WEIGHTS[w][0])))
+)
+def test_weights_have_the_exact_posterior(name, sampler):
+    assert not faults("normal", name, sampler)
+
+
+@pytest.mark.parametrize("sampler", [kind() for kind in SAMPLERS], ids=repr)
+def test_sampler_has_the_exact_posterior(sampler):
+    assert not faults("normal", "finite-mixtures", sampler)
+
+
+def test_control_a_nearby_prior_is_told_apart():
+    assert faults("normal", "geometric", samplers.Slice(), reference="process")
+
+
+def test_nothing_is_left_out_of_the_harness():
+    in_reference = {entry.kernel for models in MODELS.values() for entry in models.values()}
+    assert {type(kernel) for kernel, *_ in KERNELS.values()} | in_reference == {
+        getattr(kernels, name) for name in kernels.__all__
+    }
+    covered = {type(prior) for prior, _ in WEIGHTS.values()} | {weights.GriffithsMilne}
+    assert covered == {getattr(weights, name) for name in weights.__all__}
+    assert set(SAMPLERS) == {getattr(samplers, name) for name in samplers.__all__}
+
+
+def test_enumeration_reproduces_the_reference():
+    case, rng = CASES["uni-LS-fixed-dp"], np.random.default_rng(4)
+    prior, y = case["prior"], np.array(case["y"] + case["grid"])
+    sd = np.sqrt(prior["b0"] / rng.gamma(prior["a0"], size=(S // 2, 1)))
+    log_lik = stats.norm(rng.normal(prior["m0"], sd / np.sqrt(prior["k0"])), sd).logpdf(y)
+
+    def restaurant(blocks):
+        sizes = [block.bit_count() for block in blocks]
+        tables = np.prod([prior["strength"] * np.prod(np.arange(1, size)) for size in sizes])
+        return tables / np.prod(prior["strength"] + np.arange(sum(sizes)))
+
+    exact = exact_posterior(block_marginals(log_lik, 7), restaurant)
+    assert sum(1 for _ in partitions(7)) == 877
+    np.testing.assert_allclose(exact["p_k"], case["exact"]["p_k"], atol=0.004)
+    np.testing.assert_allclose(exact["density"], case["exact"]["density"], rtol=0.01)
+
+
+@pytest.mark.parametrize("name", WEIGHTS)
+def test_simulated_prior_number_of_clusters(name):
+    prior = WEIGHTS[name][0]
+    data = prepare(REAL[:5], X[:5] if prior.gated else None)
+    counts = prior.simulate_clusters(data, 5000, np.random.default_rng(5))
+    mean = sum(len(blocks) * partition_prior(name)(blocks) for blocks in partitions(5))
+    assert abs(counts.mean() - mean) < 4.5 * counts.std() / np.sqrt(len(counts)) + 0.005
