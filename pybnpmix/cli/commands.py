@@ -1,0 +1,183 @@
+"""What each command does."""
+
+import json
+import os
+import sys
+from argparse import Namespace
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import pybnpmix as bnp
+from pybnpmix.cli import tables
+from pybnpmix.inputs.atomic import atomic_write
+from pybnpmix.inputs.messages import listing
+from pybnpmix.inputs.writer import csv_blocks, write_csv
+from pybnpmix.result import BNPdens, Interrupted
+
+_IMAGES = (".png", ".pdf", ".svg")
+
+
+def _is_rds(path: str) -> bool:
+    return path.lower().endswith(".rds")
+
+
+def _save(fit: BNPdens, path: str) -> None:
+    if _is_rds(path):
+        bnp.r.write_rds(fit, path)
+    else:
+        fit.save(path)
+
+
+def _save_plot(plot: Any, path: str) -> None:
+    import matplotlib
+
+    matplotlib.use("agg")
+    with atomic_write(path) as file:
+        plot.save(file, format=Path(path).suffix[1:].lower(), dpi=200, verbose=False, limitsize=False)
+
+
+#: The fit comes first, so that a failure in any other leaves it safe.
+_WRITERS: dict[str, Callable[[BNPdens, str], Any]] = {
+    "out": _save,
+    "labels": lambda fit, path: write_csv(tables.label_table(fit), path, index=True),
+    "density": lambda fit, path: write_csv(tables.density_table(fit), path, index=False),
+    "trace": lambda fit, path: write_csv(fit.to_frame(), path, index=False),
+    "plot": lambda fit, path: _save_plot(fit.plot(), path),
+    "report": lambda fit, path: fit.report(path),
+}
+
+
+def check_outputs(args: Namespace) -> None:
+    """Before any work is done."""
+    taken = {os.path.realpath(getattr(args, name)): name.upper() for name in ("data", "fit") if name in args}
+    for flag in _WRITERS:
+        if (path := getattr(args, flag, None)) is None:
+            continue
+        target = Path(os.path.realpath(os.path.expanduser(path)))
+        replaces_fit = args.command == "resume" and flag == "out" and not target.is_dir()
+        if str(target) in taken and not replaces_fit and not target.is_char_device():
+            raise ValueError(f"--{flag} {path} would overwrite {taken[str(target)]}. Name another file.")
+        taken[str(target)] = f"the file of --{flag}"
+        if target.is_dir() or not os.access(target if target.exists() else target.parent, os.W_OK):
+            raise ValueError(
+                f"--{flag} {path} cannot be written. Name a file in a folder that exists and is writable."
+            )
+        if (flag == "plot" or args.command == "plot") and target.suffix.lower() not in _IMAGES:
+            raise ValueError(f"--{flag} {path} must end in {', '.join(_IMAGES)}.")
+
+
+def _finish(args: Namespace, make: Callable[[], BNPdens]) -> None:
+    try:
+        fit = make()
+    except Interrupted as stop:
+        if stop.fit is not None and not args.checkpoint:
+            path = args.out if args.out and not _is_rds(args.out) else f"interrupted-{os.getpid()}.bnp"
+            stop.fit.save(path)
+            raise KeyboardInterrupt(
+                f"the draws so far are in {path}; `pybnpmix resume {path}` goes on"
+            ) from None
+        raise KeyboardInterrupt("the same command goes on from the checkpoint") from None
+    for flag, write in _WRITERS.items():
+        if getattr(args, flag) is not None:
+            write(fit, getattr(args, flag))
+    print(fit.summary())
+
+
+def _options(args: Namespace) -> dict[str, Any]:
+    mcmc = {
+        name: getattr(args, name)
+        for name in ("niter", "nburn", "thin", "nchains", "method", "model", "hyper")
+    }
+    if args.nburn is None and args.niter is not None:
+        mcmc["nburn"] = max(args.niter // 5, 0)
+    try:
+        prior = {"defaults": "scaled", **json.loads(args.prior or "{}")}
+    except (ValueError, TypeError):
+        raise ValueError(
+            f"""--prior must be a JSON object such as '{{"k0": 0.5}}', not {args.prior}."""
+        ) from None
+    prior |= {name: value for name in ("strength", "discount") if (value := getattr(args, name)) is not None}
+    where = {name: getattr(args, name) for name in ("seed", "na", "threads", "checkpoint")}
+    return {"mcmc": mcmc | {"print_message": not args.quiet}, "prior": prior, "output": None, **where}
+
+
+def density(args: Namespace) -> None:
+    table = tables.read_data(args)
+    names = tables.named_columns(table, args.columns) if args.columns else tables.numeric_columns(table)
+    if args.density and len(names) > 3:
+        raise ValueError(
+            f"--density needs a grid, which {len(names)} columns do not get. Use `pybnpmix predict`."
+        )
+    _finish(args, lambda: bnp.PYdensity(table[names], **_options(args)))
+
+
+def regression(args: Namespace) -> None:
+    table = tables.read_data(args)
+    names = tables.named_columns(table, args.columns or [])
+    if args.formula and not names:
+        _finish(args, lambda: bnp.PYregression(args.formula, data=table, **_options(args)))
+    elif len(names) > 1 and not args.formula:
+        _finish(args, lambda: bnp.PYregression(table[names[0]], table[names[1:]], **_options(args)))
+    else:
+        raise ValueError(
+            f"Give --columns RESPONSE COVARIATE... or --formula. The data has {listing(table.columns)}."
+        )
+
+
+def ddp(args: Namespace) -> None:
+    table = tables.read_data(args)
+    group = tables.named_columns(table, [args.group] if args.group else [])
+    names = tables.named_columns(table, args.columns or [])
+    if group and not names:
+        names = tables.numeric_columns(table.drop(columns=group))
+    if len(names + group) != 2:
+        raise ValueError(f"Give --columns RESPONSE and --group NAME. The data has {listing(table.columns)}.")
+    response, labels = names + group
+    _finish(args, lambda: bnp.DDPdensity(table[response], table[labels], **_options(args)))
+
+
+def _load(args: Namespace) -> BNPdens:
+    fit = (
+        bnp.r.read_rds(args.fit)
+        if _is_rds(args.fit)
+        else bnp.load(args.fit, trust_formula=args.trust_formula)
+    )
+    if not isinstance(fit, BNPdens):
+        raise ValueError(f"{args.fit} holds a {type(fit).__name__}, not a fit. Name a file with a BNPdens.")
+    return fit
+
+
+def summary(args: Namespace) -> None:
+    _finish(args, lambda: _load(args))
+
+
+def resume(args: Namespace) -> None:
+    """Without --out, the longer fit takes the place of the one it came from."""
+    fit = _load(args)
+    if Path(args.fit).is_dir():
+        args.checkpoint = args.checkpoint or args.fit
+    else:
+        args.out = args.out or args.fit
+    _finish(
+        args,
+        lambda: fit.resume(
+            args.niter, threads=args.threads, checkpoint=args.checkpoint, progress=not args.quiet
+        ),
+    )
+
+
+def plot(args: Namespace) -> None:
+    fit = _load(args)
+    names = [
+        name for word in args.columns or [] for name in ([word] if word in fit.columns else word.split(","))
+    ]
+    _save_plot(fit.plot(kind=args.kind, **({"dimension": names} if names else {})), args.out)
+
+
+def predict(args: Namespace) -> None:
+    table = tables.prediction_table(_load(args), tables.read_data(args), args.group, args.na)
+    if args.out is None:
+        sys.stdout.writelines(csv_blocks(table, index=True))
+    else:
+        write_csv(table, args.out, index=True)

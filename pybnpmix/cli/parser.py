@@ -1,0 +1,121 @@
+"""The commands and their flags. Nothing heavy is imported, so that --help is instant."""
+
+import argparse
+from typing import Any, NoReturn
+
+from pybnpmix.version import VERSION
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        # An abbreviation that works today could become ambiguous when a flag is added.
+        super().__init__(allow_abbrev=False, **options)
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"pybnpmix: error: {message} (see {self.prog} --help)\n")
+
+
+def _add_data(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "data", metavar="DATA", help="a CSV, TSV, xlsx, .rds or .RData file, or a bundled data set"
+    )
+    group = parser.add_argument_group("reading DATA, where the file leaves it open")
+    group.add_argument("--sep", help=r"the separator, such as ';' or '\t'")
+    group.add_argument("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark, . or ,")
+    group.add_argument("--encoding", help="such as cp1252")
+    group.add_argument(
+        "--header", action=argparse.BooleanOptionalAction, help="whether the first row has names"
+    )
+    group.add_argument("--skip", type=int, metavar="N", help="lines above the table")
+    group.add_argument("--sheet", help="the sheet of a workbook")
+    group.add_argument("--name", help="the object in an .RData file")
+    group.add_argument("--na", choices=["raise", "omit"], default="raise", help="rows with missing values")
+
+
+def _add_fit(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("fit", metavar="FIT", help="a saved fit, a checkpoint folder, or an .rds from BNPmix")
+    parser.add_argument(
+        "--trust-formula", action="store_true", help="evaluate the fit's formula, whatever it calls"
+    )
+
+
+def _add_results(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("files to write")
+    group.add_argument("--out", metavar="FIT", help="the fit; for R if the name ends in .rds")
+    group.add_argument("--labels", metavar="CSV", help="each row's cluster and its probability")
+    group.add_argument("--density", metavar="CSV", help="the density on a grid, with a 95%% band")
+    group.add_argument(
+        "--trace", metavar="CSV", help="the number of clusters and the hyperparameters by draw"
+    )
+    group.add_argument("--report", metavar="HTML", help="a self-contained report")
+    group.add_argument("--plot", metavar="IMAGE", help="the default plot, as .png, .pdf or .svg")
+
+
+def _add_running(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--checkpoint", metavar="FOLDER", help="stream draws there, and go on from there if killed"
+    )
+    parser.add_argument("--threads", type=int, metavar="N")
+    parser.add_argument("--quiet", action="store_true", help="no progress bar")
+
+
+def _add_model(parser: argparse.ArgumentParser, columns: str) -> None:
+    _add_data(parser)
+    parser.add_argument("--columns", nargs="+", metavar="NAME", help=columns)
+    parser.add_argument("--seed", type=int, metavar="N")
+    _add_running(parser)
+    group = parser.add_argument_group("model and sampler")
+    for name, text in {"niter": "sweeps with the burn-in (5000)", "nburn": "a fifth of niter"}.items():
+        group.add_argument(f"--{name}", type=int, metavar="N", help=text)
+    for name in ("thin", "nchains"):
+        group.add_argument(f"--{name}", type=int, metavar="N")
+    group.add_argument("--method", choices=["ICS", "MAR", "SLI"])
+    group.add_argument("--model", choices=["LS", "L", "DLS"])
+    group.add_argument(
+        "--hyper", action=argparse.BooleanOptionalAction, default=False, help="use hyperpriors"
+    )
+    group.add_argument("--strength", type=float, metavar="X")
+    group.add_argument("--discount", type=float, metavar="X")
+    group.add_argument("--prior", metavar="JSON", help="other keys of the prior, such as '{\"k0\": 0.5}'")
+    _add_results(parser)
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="pybnpmix", description="Bayesian nonparametric density estimation, clustering and regression."
+    )
+    parser.add_argument("--version", action="version", version=f"pybnpmix {VERSION}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, text: str) -> argparse.ArgumentParser:
+        return commands.add_parser(name, help=text, description=text)
+
+    _add_model(command("density", "estimate a density and cluster the rows"), "by default, all numeric ones")
+    regression = command("regression", "fit a mixture of regressions")
+    _add_model(regression, "the response, then the covariates")
+    regression.add_argument("--formula", help='in place of --columns, such as "y ~ np.log(x) + C(g)"')
+    ddp = command("ddp", "estimate a density for each group")
+    _add_model(ddp, "the response, then the group unless --group names it")
+    ddp.add_argument("--group", metavar="NAME")
+
+    summary = command("summary", "print a saved fit's summary, and write its results")
+    _add_fit(summary)
+    _add_results(summary)
+    resume = command("resume", "continue a saved fit or a checkpoint")
+    _add_fit(resume)
+    resume.add_argument(
+        "--niter", type=int, metavar="N", help="more sweeps; by default, up to the planned end"
+    )
+    _add_running(resume)
+    _add_results(resume)
+    plot = command("plot", "draw a saved fit")
+    _add_fit(plot)
+    plot.add_argument("--out", metavar="IMAGE", required=True, help=".png, .pdf or .svg")
+    plot.add_argument("--kind", help="see docs/plots.md")
+    plot.add_argument("--columns", nargs="+", metavar="NAME", help="those to show")
+    predict = command("predict", "give new rows their cluster and density")
+    _add_fit(predict)
+    _add_data(predict)
+    predict.add_argument("--group", metavar="NAME", help="the column of groups, for a grouped fit")
+    predict.add_argument("--out", metavar="CSV", help="by default, standard output")
+    return parser

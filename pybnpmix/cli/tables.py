@@ -1,0 +1,123 @@
+"""The command line's tables: choosing columns of the input, and the frames that are written out."""
+
+import sys
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pybnpmix import datasets
+from pybnpmix.inputs.messages import listing, suggestion
+from pybnpmix.inputs.reader import read_table
+from pybnpmix.posterior import bands
+from pybnpmix.posterior.mixtures import density
+from pybnpmix.result import BNPdens
+
+READER_OPTIONS = ("sep", "decimal", "encoding", "header", "skip", "sheet", "name")
+
+
+def read_data(args: Namespace) -> pd.DataFrame:
+    if not Path(args.data).expanduser().exists():
+        if args.data in datasets.names():
+            return datasets.load(args.data)
+        raise FileNotFoundError(
+            f"There is no file {args.data}. The bundled data sets are {listing(datasets.names())}."
+        )
+    options = {name: value for name in READER_OPTIONS if (value := getattr(args, name)) is not None}
+    if options.get("sep") == r"\t":
+        options["sep"] = "\t"
+    return read_table(args.data, **options).rename(columns=str)
+
+
+def named_columns(table: pd.DataFrame, words: list[str]) -> list[str]:
+    """Names may be separated by spaces or by commas."""
+    names = [name.strip() for word in words for name in ([word] if word in table else word.split(","))]
+    for name in names:
+        if name not in table:
+            raise ValueError(f"The data has no column {name!r}. {suggestion(name, table.columns)}")
+    return names
+
+
+def numeric_columns(table: pd.DataFrame) -> list[str]:
+    """A column of numbers with a stray word is kept, so that the fit names it instead of doing without it."""
+
+    def numeric(values: pd.Series) -> bool:
+        if pd.api.types.is_string_dtype(values.dtype):
+            present = values.dropna().astype(str)
+            return len(present) > 0 and present.str.match(r"\W{0,2}\d").mean() > 0.5
+        return pd.api.types.is_numeric_dtype(values) and not pd.api.types.is_bool_dtype(values)
+
+    names = [name for name, values in table.items() if numeric(values)]
+    if not names:
+        raise ValueError(
+            f"The data has no numeric column among {listing(table.columns)}. Check --sep and --decimal."
+        )
+    if others := [name for name in table if name not in names]:
+        print(f"pybnpmix: leaving out {listing(others)}, as not numeric.", file=sys.stderr)
+    return names
+
+
+def label_table(fit: BNPdens) -> pd.DataFrame:
+    table = fit.partition().to_frame()
+    if fit.dep:
+        table.insert(0, "group", fit.group)
+    return _with_rows(table)
+
+
+def _with_rows(table: pd.DataFrame) -> pd.DataFrame:
+    """Unnamed rows are numbered from 1, as in a spreadsheet below its header, so omitted ones leave gaps."""
+    unnamed = table.index.name is None and pd.api.types.is_integer_dtype(table.index)
+    return table.set_axis(table.index + 1 if unnamed else table.index).rename_axis(table.index.name or "row")
+
+
+def density_table(fit: BNPdens) -> pd.DataFrame:
+    data, output = fit._run.data, fit._run.output
+    if output.grid is None:
+        raise ValueError(
+            "This fit has no grid, as with more than 3 columns. Use `pybnpmix predict` at your own points."
+        )
+    points, mixtures = output.points(data), fit._mixtures
+    columns: list[tuple[str, Any]] = list(zip(data.y_names, points.y.T, strict=True))
+    if points.x is not None:
+        columns += [pair for pair in zip(data.x_names, points.x.T, strict=True) if pair[0] != "Intercept"]
+    if points.group is not None:
+        columns.append(("group", [data.levels[code] for code in points.group]))
+    low, high = bands.pointwise(mixtures, density, points, (0.025, 0.975))
+    columns += [("density", mixtures.mean(density, points)), ("low", low), ("high", high)]
+    return pd.concat([pd.Series(values, name=name) for name, values in columns], axis=1)
+
+
+def prediction_table(fit: BNPdens, table: pd.DataFrame, group: str | None, na: str) -> pd.DataFrame:
+    """Cluster and density where the table has the response; its mean given covariates or a group."""
+    data = fit._run.data
+    if fit.dep and group is None:
+        holding = [
+            name
+            for name in table
+            if name not in data.y_names and table[name].dropna().isin(data.levels).all()
+        ]
+        if len(holding) != 1:
+            raise ValueError("This fit has groups. Name their column with --group.")
+        group = holding[0]
+    group = None if group is None else named_columns(table, [group])[0]
+    covariates = [] if data.covariates is None else list(data.covariates)
+    responses = list(data._model.sides[0].like.columns if data._model else data.y_names)
+    if na == "omit":
+        table = table.dropna(subset=[name for name in (*responses, *covariates, group) if name in table])
+    where: dict[str, Any] = {
+        "x": table if covariates else None,
+        "group": None if group is None else table[group],
+    }
+    columns: dict[str, Any] = {}
+    if not ((covariates or group) and set(responses).isdisjoint(table) and fit.univariate):
+        shares = np.asarray(fit.predict_proba(table, **where))
+        columns |= {
+            "cluster": shares.argmax(axis=1),
+            "probability": shares.max(axis=1),
+            "density": fit.pdf(table, **where),
+        }
+    if (covariates or group) and fit.univariate:
+        columns["mean"] = fit.conditional_mean(**where)
+    return _with_rows(pd.DataFrame(columns, index=table.index))
