@@ -89,20 +89,32 @@ BETA = kernels.Beta(m0=-0.3, s20=1.44, a0=4, b0=0.25)
 KERNELS = {
     "normal": (kernels.Normal(m0=0.3, k0=0.2, a0=2.5, b0=0.8), REAL, normal),
     "independent": (kernels.IndependentNormal(m0=0.3, s20=4, a0=2.5, b0=0.8), REAL, independent),
-    "known": (kernels.KnownCovarianceNormal(Sigma=COVARIANCE, m0=[0.2, 0], S20=[[3, 0.5], [0.5, 1]]), PLANE, known),
-    "regression": (kernels.ConjugateRegression(m0=[0.2, -0.4], V0=[[3, -0.6], [-0.6, 1.5]], a0=3, b0=1.2), REAL, conjugate_regression),
+    "known": (
+        kernels.KnownCovarianceNormal(Sigma=COVARIANCE, m0=[0.2, 0], S20=[[3, 0.5], [0.5, 1]]),
+        PLANE,
+        known,
+    ),
+    "regression": (
+        kernels.ConjugateRegression(m0=[0.2, -0.4], V0=[[3, -0.6], [-0.6, 1.5]], a0=3, b0=1.2),
+        REAL,
+        conjugate_regression,
+    ),
     "laplace": (LAPLACE, REAL, laplace),
     "laplace-mala": (replace(LAPLACE, update="mala"), REAL, laplace),
     "gamma": (GAMMA, POSITIVE, gamma),
     "gamma-mala": (replace(GAMMA, update="mala"), POSITIVE, gamma),
     "beta": (BETA, POSITIVE / 5, beta),
     "beta-mala": (replace(BETA, update="mala"), POSITIVE / 5, beta),
-    "poisson": (kernels.Poisson(a0=1.5, b0=0.3), np.array([0.0, 1, 4, 9, 11, 2, 7]), lambda rng, y: stats.poisson(rng.gamma(1.5, 1 / 0.3, (S, 1))).logpmf(y)),
+    "poisson": (
+        kernels.Poisson(a0=1.5, b0=0.3),
+        np.array([0.0, 1, 4, 9, 11, 2, 7]),
+        lambda rng, y: stats.poisson(rng.gamma(1.5, 1 / 0.3, (S, 1))).logpmf(y),
+    ),
     "factor": (kernels.FactorAnalyzer(m0=0.1, s20=1, a0=4, b0=1.5, alpha=0.3), SPACE, factor),
     "own": (own_parts.logistic(), REAL, logistic),
     "own-conjugate": (own_parts.exponential(), POSITIVE, exponential),
     "own-gibbs": (own_parts.exponential(log_marginal=None), POSITIVE, exponential),
-}  # fmt: skip
+}
 
 
 @cache
@@ -188,11 +200,23 @@ def truncated(rng):
 WEIGHTS = {
     "process": (weights.DirichletProcess(1.3), lambda rng: from_urn(rng, 1.3, 0.0)),
     "negative-strength": (weights.PitmanYor(-0.2, 0.35), lambda rng: from_urn(rng, -0.2, 0.35)),
-    "gamma-strength": (weights.DirichletProcess(strength_prior=(1.5, 0.7)), lambda rng: from_urn(rng, rng.gamma(1.5, 1 / 0.7, S), 0.0)),
-    "both-random": (weights.PitmanYor(strength_prior=(2, 3), discount_prior=(4, 20)), lambda rng: from_urn(rng, rng.gamma(2, 1 / 3, S), rng.beta(4, 20, S))),
-    "finite-mixtures": (weights.MixtureOfFinite(2.5, 0.7), lambda rng: from_urn(rng, 0.7 * (1 + rng.poisson(2.5, S)), -0.7)),
+    "gamma-strength": (
+        weights.DirichletProcess(strength_prior=(1.5, 0.7)),
+        lambda rng: from_urn(rng, rng.gamma(1.5, 1 / 0.7, S), 0.0),
+    ),
+    "both-random": (
+        weights.PitmanYor(strength_prior=(2, 3), discount_prior=(4, 20)),
+        lambda rng: from_urn(rng, rng.gamma(2, 1 / 3, S), rng.beta(4, 20, S)),
+    ),
+    "finite-mixtures": (
+        weights.MixtureOfFinite(2.5, 0.7),
+        lambda rng: from_urn(rng, 0.7 * (1 + rng.poisson(2.5, S)), -0.7),
+    ),
     "dirichlet": (weights.Dirichlet(3, 0.6), lambda rng: from_weights(rng, rng.dirichlet([0.6] * 3, S))),
-    "uneven": (weights.Dirichlet(3, [0.5, 3, 1]), lambda rng: from_weights(rng, rng.dirichlet([0.5, 3, 1], S))),
+    "uneven": (
+        weights.Dirichlet(3, [0.5, 3, 1]),
+        lambda rng: from_weights(rng, rng.dirichlet([0.5, 3, 1], S)),
+    ),
     "frequency": (weights.Frequency(3), lambda rng: from_weights(rng, rng.dirichlet([1e-3] * 3, S))),
     "equal": (weights.Equal(4), lambda rng: rng.integers(4, size=(S, 6))),
     "truncated": (weights.TruncatedStickBreaking(4, 1.5, 0.2), truncated),
@@ -203,7 +227,7 @@ WEIGHTS = {
     "logit": (weights.LogitStickBreaking(4, 2), logit),
     "own": (own_parts.markov_sticks(), markov),
     "own-truncated": (own_parts.markov_sticks(3), lambda rng: markov(rng, 3)),
-}  # fmt: skip
+}
 
 
 @cache

@@ -1,6 +1,5 @@
 """Seeds, and the labels that a chain starts from."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -8,13 +7,11 @@ import pandas as pd
 
 from pybnpmix.inputs import checks
 from pybnpmix.inputs.dataset import Dataset
-from pybnpmix.inputs.scaling import Scaling
 from pybnpmix.numerics.arrays import Ints
 from pybnpmix.partitions.draws import by_size
+from pybnpmix.running.kmeans import default_labels, kmeans_labels
 
 _PURPOSES = ("start", "sweeps", "record")
-#: k-means looks at no more rows than this.
-_SAMPLE = 5000
 
 
 def read_seed(seed: Any) -> int:
@@ -31,27 +28,14 @@ def stream(seed: int | None, chain: int, purpose: str) -> np.random.SeedSequence
     return np.random.SeedSequence(seed, spawn_key=(chain, _PURPOSES.index(purpose)))
 
 
-def kmeans_labels(data: Dataset, clusters: int, rng: np.random.Generator) -> Ints:
-    from scipy.cluster.vq import kmeans2, vq
-
-    values = Scaling.of(data.y)(data.y)
-    some = values[rng.choice(len(values), _SAMPLE, replace=False)] if len(values) > _SAMPLE else values
-    clusters = min(clusters, len(np.unique(some, axis=0)))
-    with warnings.catch_warnings(action="ignore"):  # a centre left without rows is simply dropped
-        centres = kmeans2(some, clusters, minit="++", rng=rng)[0]
-    return by_size(np.unique(vq(values, centres)[0], return_inverse=True)[1])
-
-
 def starting_labels(init: Any, data: Dataset, most: int, seed: int, chain: int) -> Ints:
     """Numbered from 0 by falling size, in at most ``most`` clusters."""
     n, rng = len(data.y), np.random.default_rng(stream(seed, chain, "start"))
     if init is None or isinstance(init, str):
         single = checks.choice("init", init or "kmeans++", ("kmeans++", "single")) == "single"
-        return (
-            np.zeros(n, np.int64) if single else kmeans_labels(data, min(most, 2 + int(np.log(n) / 2)), rng)
-        )
+        return np.zeros(n, np.int64) if single else default_labels(data.y, most, rng)
     if np.isscalar(init):
-        labels = kmeans_labels(data, checks.integer("init", init), rng)
+        labels = kmeans_labels(data.y, checks.integer("init", init), rng)
     else:
         values = np.asarray(init)
         if values.ndim == 1 and len(data.omitted) and len(values) == n + len(data.omitted):

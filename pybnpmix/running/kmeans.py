@@ -1,0 +1,77 @@
+"""Starting labels from k-means++.
+
+A sampler splits a cluster far more readily than it merges the pieces that k-means cuts one into, above all
+with many rows and columns. So the default start joins pieces while that makes a better partition.
+"""
+
+import itertools
+import math
+import warnings
+
+import numpy as np
+
+from pybnpmix.inputs.scaling import Scaling
+from pybnpmix.numerics.arrays import Floats, Ints
+from pybnpmix.partitions.draws import by_size
+
+#: Only this many rows choose the centres, and only this many columns are given a full covariance.
+_ROWS, _FULL_COLUMNS = 5000, 30
+
+
+def _some(values: Floats, rng: np.random.Generator) -> Ints:
+    return rng.choice(len(values), min(len(values), _ROWS), replace=False)
+
+
+def kmeans_labels(y: Floats, clusters: int, rng: np.random.Generator) -> Ints:
+    """Fewer clusters than asked for if there are too few distinct rows."""
+    from scipy.cluster.vq import kmeans2, vq
+
+    values = Scaling.of(y)(y)
+    some = values[_some(values, rng)]
+    with warnings.catch_warnings(action="ignore"):  # a centre left without rows is simply dropped
+        centres = kmeans2(some, min(clusters, len(np.unique(some, axis=0))), minit="++", rng=rng)[0]
+    return by_size(np.unique(vq(values, centres)[0], return_inverse=True)[1])
+
+
+def _scores(moments: Floats) -> Floats:
+    """Of clusters of standardised rows: a normal's log likelihood with BIC's penalty, and the urn's term."""
+    n, p = moments[:, 0, 0], moments.shape[1] - 1
+    scatter = moments[:, 1:, 1:] - moments[:, 1:, :1] * moments[:, :1, 1:] / n[:, None, None]
+    covariance = (scatter + np.eye(p) / 4) / (n + 1)[:, None, None]
+    if p <= _FULL_COLUMNS:
+        log_det, free = np.linalg.slogdet(covariance)[1], p * (p + 3) / 2
+    else:
+        log_det, free = np.log(np.einsum("kaa->ka", covariance)).sum(axis=1), 2 * p
+    return np.array([math.lgamma(size) for size in n]) - (n * log_det + free * (1 + np.log(n))) / 2
+
+
+def _joined(moments: Floats) -> Ints:
+    """Join the best pair again and again, and return each piece's cluster at the best stage."""
+    owner, live, scores = np.arange(len(moments)), list(range(len(moments))), _scores(moments)
+    best, total, chosen = 0.0, 0.0, owner.copy()
+    gains: dict[tuple[int, int], float] = {}
+    while len(live) > 1:
+        if fresh := [pair for pair in itertools.combinations(live, 2) if pair not in gains]:
+            first, second = np.array(fresh).T
+            joint = _scores(moments[first] + moments[second])
+            gains |= dict(zip(fresh, joint - scores[first] - scores[second], strict=True))
+        (a, b), gain = max(gains.items(), key=lambda item: item[1])
+        moments[a], scores[a], total = moments[a] + moments[b], scores[a] + scores[b] + gain, total + gain
+        owner[owner == b] = a
+        live.remove(b)
+        gains = {pair: value for pair, value in gains.items() if a not in pair and b not in pair}
+        if total > best:
+            best, chosen = total, owner.copy()
+    return chosen
+
+
+def default_labels(y: Floats, most: int, rng: np.random.Generator) -> Ints:
+    """With few components in the model, all of them start in use."""
+    pieces = 2 + int(math.log(len(y)) * (2 if y.shape[1] <= _FULL_COLUMNS else 0.5))
+    labels = kmeans_labels(y, min(most, pieces), rng)
+    if most <= 5:
+        return labels
+    some = np.union1d(_some(y, rng), np.unique(labels, return_index=True)[1])
+    rows = np.column_stack([np.ones(len(some)), Scaling.of(y[some])(y[some])])
+    moments = np.stack([(part := rows[labels[some] == k]).T @ part for k in range(labels.max() + 1)])
+    return by_size(np.unique(_joined(moments), return_inverse=True)[1][labels])
