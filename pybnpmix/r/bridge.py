@@ -1,6 +1,6 @@
 """What the R package in R/ calls through reticulate.
 
-Arguments and results travel as .rds files, since older releases of reticulate cannot pass arrays with numpy 2.
+Arguments and results travel as .rds files, since older reticulate cannot pass arrays with numpy 2.
 """
 
 import warnings

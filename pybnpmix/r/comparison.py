@@ -26,7 +26,7 @@ class CrossCheck:
     Attributes
     ----------
     table : DataFrame, shape (6, 3)
-        Columns: ``pybnpmix``, the package, and ``between``, which for the first four rows is their difference.
+        Columns: ``pybnpmix``, the package, and ``between``, in the first four rows their difference.
         Rows: ``n_clusters``, the posterior mean; ``n_clusters_mcse``, its Monte Carlo error;
         ``partition_clusters``, the clusters of ``partition()``; ``seconds``; ``density_distance``, the total
         variation distance of the mean densities (0 to 1); and ``adjusted_rand``, of the two partitions.

@@ -13,22 +13,33 @@ from pybnpmix.inputs.messages import warn
 from pybnpmix.inputs.scaling import Scaling
 from pybnpmix.numerics.arrays import Floats, Ints
 from pybnpmix.posterior.draws import Draws
-from pybnpmix.r.layout import PARAMETERS, Malformed, Reader, as_numbers, component_from_r, require_shape
+from pybnpmix.r.layout import (
+    OTHER,
+    PARAMETERS,
+    Malformed,
+    Reader,
+    as_numbers,
+    component_from_r,
+    require_shape,
+)
 
 #: Each parameter's T arrays, components first.
 Parameters = dict[str, list[Floats]]
 
 
-def read_parameters(fields: Reader, data: Dataset, used: list[Ints]) -> Parameters:
+def read_parameters(fields: Reader, extra: Reader, data: Dataset, used: list[Ints]) -> Parameters:
     """``used`` lists each draw's occupied components. They are moved to the front, as their labels are."""
+    others = Reader(extra.items.get("parameters"))
+    lists = {name: fields[name] for name in PARAMETERS if name in fields and fields[name].is_list}
+    lists |= {OTHER + name: others[name] for name in others.items}
+    # Only these are matrices even when they have a single column.
+    wide = {"beta": extra.text("family") == [RegressionFamily.__name__], "probs": data.group is not None}
     found: Parameters = {}
-    for name in PARAMETERS:
-        if name in fields and fields[name].is_list:
-            if len(fields[name].values) != len(used):
-                raise Malformed(f"{name} has {len(fields[name].values)} draws, and clust has {len(used)}")
-            wide = (name == "beta" and data.x is not None) or (name == "probs" and data.group is not None)
-            draws = (component_from_r(as_numbers(draw, name), wide) for draw in fields[name].values)
-            found[name] = [_occupied_first(name, *pair) for pair in zip(draws, used, strict=True)]
+    for name, listed in lists.items():
+        if len(listed.values) != len(used):
+            raise Malformed(f"{name} has {len(listed.values)} draws, and clust has {len(used)}")
+        draws = (component_from_r(as_numbers(draw, name), wide.get(name, False)) for draw in listed.values)
+        found[name] = [_occupied_first(name, *pair) for pair in zip(draws, used, strict=True)]
     centres = found.get("mean") or found.get("beta")
     if centres and "sigma2" in fields and "sigma2" not in found:  # one for all of a draw's components
         shared = component_from_r(fields.numbers("sigma2", finite=False), False)

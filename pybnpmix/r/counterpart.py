@@ -58,7 +58,7 @@ _FAULTS: list[tuple[Callable[[Counterpart], bool], str]] = [
         "over 50%",
     ),
     (
-        lambda c: (c.kind, c.method) == ("multivariate", "MAR"),
+        lambda c: (c.kind, c.method) == ("multivariate", "MAR") and c.model != "L",
         "its multivariate MAR has densities off by 13% to 84%",
     ),
     (

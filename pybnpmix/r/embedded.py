@@ -60,9 +60,9 @@ def from_r(robj: Any) -> Any:
     --------
     >>> import pybnpmix as bnp
     >>> from rpy2.robjects import r  # doctest: +SKIP
-    >>> made = r("BNPmix::PYdensity(faithful$waiting, list(niter = 200))")  # doctest: +SKIP
+    >>> made = r("BNPmix::PYdensity(precip, list(niter = 300, nburn = 100))")  # doctest: +SKIP
     >>> bnp.r.from_r(made).clust.shape  # doctest: +SKIP
-    (200, 272)
+    (200, 70)
     """
     rinterface = _robjects().rinterface
     if not isinstance(robj, rinterface.Sexp):

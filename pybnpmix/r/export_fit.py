@@ -8,7 +8,7 @@ from pybnpmix.bnpmix.models import MODELS
 from pybnpmix.numerics.arrays import Floats
 from pybnpmix.numerics.memory import require_memory
 from pybnpmix.posterior.convergence import by_chain
-from pybnpmix.r.frames import row_names
+from pybnpmix.r.frames import export_frame, row_names
 from pybnpmix.r.layout import BULKY, EXTRA, PARAMETERS, SHELL, component_to_r, first_label
 from pybnpmix.r.rows import describe_data, export_data
 from pybnpmix.r.serial import unserialize
@@ -95,6 +95,7 @@ def _extra(fit: BNPdens) -> dict[str, Any]:
     parts = (
         {role: repr(part) for role, part in vars(run.model).items() if role != "prior"} if run.model else {}
     )
+    shown = ["n_clusters", *(name for name in fit._traces if fit.dep and name.partition("[")[0] == "w")]
     extra = {
         "version": VERSION,
         "model": parts or None,
@@ -106,7 +107,8 @@ def _extra(fit: BNPdens) -> dict[str, Any]:
         "columns": strings(fit.columns),
         "coefficients": fit.coefficients and strings(fit.coefficients),
         "formula": run.data.formula,
-        "traces": {name: numbers(values) for name, values in run.draws.traces.items() if name != "w"},
+        "traces": export_frame(fit._traces.drop(columns=shown)),
+        "stick_coefficients": run.draws.traces.get("stick_coefficients"),
         "elbo": fit.elbo,
         "family": type(run.family).__name__ if parameters else None,
         "parameters": {name: _by_draw(v) for name, v in parameters.items() if name not in PARAMETERS} or None,

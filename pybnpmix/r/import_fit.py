@@ -31,7 +31,7 @@ def import_fit(value: RValue) -> BNPdens:
             clust += measure * (clust.max() + 2)
     labels, used = _renumber(clust)
     draws = _draws(labels, fields, extra, data)
-    parameters = read_parameters(fields, data, used)
+    parameters = read_parameters(fields, extra, data, used)
     draws, family = with_mixtures(draws, parameters, data, extra)
     output, density = _output(fields, extra, data, len(labels))
     given |= parameters | _further(value, extra) | ({} if density is None else {"density": density})
@@ -62,7 +62,9 @@ def _renumber(clust: Ints) -> tuple[Ints, list[Ints]]:
 def _draws(labels: Ints, fields: Reader, extra: Reader, data: Dataset) -> Draws:
     count, saved = len(labels), Reader(extra.items.get("traces"))
     chain = extra.whole("chain", (None,)) - 1 if "chain" in extra else np.zeros(count, np.int64)
-    traces = {name: saved.numbers(name, finite=False) for name in saved.items}
+    traces = {name: saved.numbers(name, (None,), finite=False) for name in saved.items}
+    if "stick_coefficients" in extra:
+        traces["stick_coefficients"] = extra.numbers("stick_coefficients", (None, None, len(data.x_names)))
     if {len(chain), *map(len, traces.values())} != {count} or chain.min() < 0 or (np.diff(chain) < 0).any():
         raise Malformed(f'its attribute "{EXTRA}" describes other draws than the {count} of clust')
     if data.group is not None:  # in other fits, BNPmix leaves its samplers' working values in wvals

@@ -13,6 +13,8 @@ EXTRA = "pybnpmix"
 SHELL = "_r_shell"
 #: The entry of ``given`` that names the package that made the fit.
 ORIGIN = "_origin"
+#: Before its name, marks in ``given`` a parameter that BNPmix has no field for.
+OTHER = "_parameter."
 
 PARAMETERS = ("mean", "beta", "sigma2", "probs")
 BULKY = ("density", "clust", "group_log", *PARAMETERS)

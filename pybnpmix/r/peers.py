@@ -27,11 +27,12 @@ class Job:
 def bnpmix_job(fit: BNPdens, schedule: Schedule, where: Output, method: str | None) -> Job:
     model, data = counterpart(fit, method), fit._run.data
     assert where.grid is not None
-    mcmc = {"niter": schedule.niter, "nburn": schedule.nburn, "print_message": False}
-    mcmc |= {"method": model.method, "model": model.model, "hyper": model.hyper, **model.mcmc}  # type: ignore[dict-item]
+    mcmc: dict[str, Any] = {"niter": schedule.niter, "nburn": schedule.nburn, "print_message": False}
+    mcmc |= {"method": model.method, "model": model.model, "hyper": model.hyper, **model.mcmc}
     # A multivariate density for every draw would be large, and its plots come from the parameters.
     output: dict[str, Any] = {"out_type": "FULL" if fit.univariate else "MEAN", "out_param": True}
-    call, arguments = "PYdensity", {"y": data.y[:, 0] if fit.univariate else data.y}
+    call = "PYdensity"
+    arguments: dict[str, Any] = {"y": data.y[:, 0] if fit.univariate else data.y}
     if data.x is not None and where.grid_x is not None:
         call, arguments["x"] = "PYregression", data.x[:, 1:]
         output |= {"out": "FULL", "grid_y": where.grid[:, 0], "grid_x": where.grid_x[:, 1:]}
@@ -54,7 +55,7 @@ def bnpmix_job(fit: BNPdens, schedule: Schedule, where: Output, method: str | No
 def _density_request(fit: BNPdens, package: str, schedule: Schedule, method: str | None) -> dict[str, Any]:
     if fit.regression or fit.dep:
         raise ValueError(
-            f'{package} is compared only with a single density, not a regression or groups. Use package="BNPmix".'
+            f'{package} is compared with one density, not a regression or groups. Use package="BNPmix".'
         )
     if fit._run.family is not None and fit._run.family.discrete:
         raise ValueError(f"{package} fits normal densities, which cannot be compared with a fit to counts.")
@@ -78,14 +79,10 @@ def bayesm_job(fit: BNPdens, schedule: Schedule, where: Output, method: str | No
     strength = strength if strength > 0 else 1.0
     base = _same_base(fit, scaling)
     prior = {"ncomp": count, "a": np.full(count, strength / count), **base}
+    measure = "the same base measure" if base else "its own base measure, so expect differences"
     note = (
-        f"bayesm ran rnmixGibbs with {count} normal components and Dirichlet({strength:.3g}/{count}) weights, "
-        f"which has slightly fewer clusters than a Dirichlet process of strength {strength:.3g}, under "
-        + (
-            "the same base measure."
-            if base
-            else "its own base measure for standardised data. Expect differences."
-        )
+        f"bayesm ran rnmixGibbs with {measure}. Its {count} components with "
+        f"Dirichlet({strength:.3g}/{count}) weights give slightly fewer clusters than a Dirichlet process."
     )
     return Job(request | {"prior": prior, "centre": scaling.centre, "scale": scaling.scale}, [note])
 

@@ -93,7 +93,7 @@ def _plain_data(fields: Reader, extra: Reader, n: int) -> Dataset:
     if not 0 < p <= table.shape[1]:
         raise Malformed("data has too few columns")
     y_names = tuple(column_names(names[:p], p, "y"))
-    named = ("y",) if names and all(names[:p]) else ()
+    named: tuple[str, ...] = ("y",) if names and all(names[:p]) else ()
     data = Dataset(np.ascontiguousarray(table[:, :p]), y_names, index, index[:0], _named=named)
     if not fields.number("regression"):
         return data
@@ -110,7 +110,7 @@ def _plain_data(fields: Reader, extra: Reader, n: int) -> Dataset:
 def _with_groups(data: Dataset, fields: Reader) -> Dataset:
     """BNPmix keeps only the groups' numbers, so those are then the levels."""
     numbered = fields.whole("group", (len(data.y),))
-    levels = tuple(fields["group"].text("levels")) or tuple(range(1, min(numbered.max(), len(numbered)) + 1))
+    levels: tuple[Any, ...] = tuple(fields["group"].text("levels") or np.unique(numbered).tolist())
     if not np.array_equal(np.unique(numbered), 1 + np.arange(len(levels))):
         raise Malformed("group must be a factor without unused levels, or numbers from 1 without gaps")
     return replace(data, group=numbered - 1, levels=levels)
