@@ -41,7 +41,7 @@ def _sheet(fit: Any, kind: str | None = None, **given: Any) -> "Sheet":
     options = read_options(given)
     fits, sheet = _read_fits(fit, options.kde), Sheet(options)
     KINDS[choose(kind, fits, options)].draw(fits, sheet)
-    if approximate := [name for name, each in fits.items() if each.approximate]:
+    if approximate := [name for name, each in fits.items() if each.elbo is not None]:
         sheet.subtitle = "Variational approximation" + f": {', '.join(approximate)}" * (len(fits) > 1)
     return sheet
 

@@ -7,7 +7,7 @@ import plotnine as p9
 from pybnpmix.inputs.messages import suggestion
 from pybnpmix.plots import reading
 from pybnpmix.plots.reading import Fit, Fits
-from pybnpmix.plots.sheet import Sheet, few_breaks, whole_breaks
+from pybnpmix.plots.sheet import FewBreaks, Sheet, whole_breaks
 from pybnpmix.plots.style import GREY
 
 _MOST_TRACES, _MOST_DRAWS = 6, 2000
@@ -20,7 +20,7 @@ def _traces(sheet: Sheet, fit: Fit) -> tuple[pd.DataFrame, list[str]]:
         if name not in known:
             raise ValueError(f"traces: the fit has no trace {name!r}. {suggestion(str(name), known)}")
     if wanted is None and len(known) > _MOST_TRACES:
-        sheet.note(f"The first {_MOST_TRACES} of {len(known)} traces; choose others with traces=.")
+        sheet.note(f"The first {_MOST_TRACES} of {len(known)} traces.")
     return table, list(dict.fromkeys(wanted or known[:_MOST_TRACES]))
 
 
@@ -45,7 +45,7 @@ def _elbo(sheet: Sheet, fit: Fit) -> None:
 
 def trace(fits: Fits, sheet: Sheet) -> None:
     fit = reading.lead(fits)
-    if fit.approximate:
+    if fit.elbo is not None:
         return _elbo(sheet, fit)
     table, names = _traces(sheet, fit)
     step = -(-int(np.bincount(fit.chain).max()) // _MOST_DRAWS)
@@ -59,7 +59,7 @@ def trace(fits: Fits, sheet: Sheet) -> None:
     sheet.facet(names, "free_y", 1 if len(names) <= 3 else 2 if len(names) <= 12 else 3)
     sheet.height = min(sheet.height, 1 + 1.6 * sheet.panel_rows) if len(names) > 1 else 3.2
     _add_chains(sheet, "trace", frames, 0.25, 0.65)
-    sheet.add(p9.scale_y_continuous(breaks=few_breaks))
+    sheet.add(p9.scale_y_continuous(breaks=FewBreaks(3)))
     sheet.x = "iteration"
     if step > 1:
         sheet.note(f"One draw in {step} is shown.")

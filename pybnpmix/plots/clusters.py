@@ -30,7 +30,8 @@ def planar_points(sheet: Sheet, fit: Fit, labels: Ints | None) -> list[pd.DataFr
     sheet.x, sheet.y = (fit.columns[column] for column in columns)
     sheet.width, sheet.height = 5.9, 4.9
     rows = observations.shown_rows(sheet, len(fit.index), labels)
-    return [observations.point_frame(rows, *fit._run.data.y[rows][:, columns].T, labels)]
+    x, y = fit._run.data.y[rows][:, columns].T
+    return [observations.point_frame(rows, x, y, labels)]
 
 
 def scatter(fits: Fits, sheet: Sheet) -> None:

@@ -28,6 +28,11 @@ def _shaped(sheet: Sheet, labels: Ints) -> list[int]:
     return np.flatnonzero(sizes >= least).tolist()
 
 
+def _steps(frame: pd.DataFrame) -> pd.DataFrame:
+    """A mass function as bars that touch."""
+    return pd.concat([frame.assign(x=frame["x"] + side) for side in (-0.499, 0.499)]).sort_values("x")
+
+
 def _split_curve(sheet: Sheet, fit: Fit, column: int, labels: Ints) -> None:
     sheet.options = options = replace(sheet.options, band=False)
     piece = slices.Slice(fit.columns[column], column)
@@ -41,6 +46,8 @@ def _split_curve(sheet: Sheet, fit: Fit, column: int, labels: Ints) -> None:
     if options.show_hist:
         layers += curves.histograms(fit, [piece], options.bin_size)
         observations.add_histograms(sheet, layers[1:])
+    if reading.is_discrete(fit) and (np.diff(grid) == 1).all():
+        total, *frames = map(_steps, [total, *frames])
     rows = sheet.rows("cluster", frames)
     sheet.add(
         p9.geom_ribbon(p9.aes("x", ymin=0, ymax="y", fill="cluster"), rows, alpha=0.35, show_legend=False),

@@ -9,7 +9,7 @@ import plotnine as p9
 from pybnpmix.plots import curves, observations, reading, regions, slices, stored
 from pybnpmix.plots.options import percent
 from pybnpmix.plots.reading import Fit, Fits
-from pybnpmix.plots.sheet import Sheet, Wrapped, few_breaks
+from pybnpmix.plots.sheet import FewBreaks, Sheet, Wrapped
 from pybnpmix.plots.slices import Slice
 
 _TITLE = "highest-\ndensity\nregion"
@@ -32,8 +32,7 @@ def _note(sheet: Sheet, fits: Fits) -> None:
     sheet.note("Each region is the smallest that holds its share of the probability.", first=True)
     if any(fit.dep or fit.regression for fit in fits.values()):
         sheet.note(f"Averaged over the {'groups' if reading.lead(fits).dep else 'covariates'}.")
-    if not all(fit._has_mixtures for fit in fits.values()):
-        sheet.note(stored.NOTE)
+    stored.note(sheet, fits)
 
 
 def _levels(sheet: Sheet, frames: list[pd.DataFrame]) -> list[str]:
@@ -62,8 +61,8 @@ def _add_regions(sheet: Sheet, areas: list[pd.DataFrame], borders: list[pd.DataF
 def _compare(sheet: Sheet, surfaces: dict[str, regions.Surface]) -> None:
     borders = [
         frame.assign(fit=name)
-        for name, surface in surfaces.items()
-        for frame in _outlines(sheet, surface, name)[1]
+        for i, (name, surface) in enumerate(surfaces.items())
+        for frame in _outlines(sheet, surface, str(i))[1]  # so that dashed lines lie over the solid one
     ]
     levels, mapping = (
         _levels(sheet, borders),
@@ -97,11 +96,12 @@ def contour(fits: Fits, sheet: Sheet) -> None:
         if len(sample) < len(y):
             sheet.note(f"The KDE is of a sample of {len(sample):,} rows.")
     if len(surfaces) == 1:
-        _add_regions(sheet, *_outlines(sheet, *surfaces.values()), faint=options.wants_points())
+        areas, borders = _outlines(sheet, next(iter(surfaces.values())))
+        _add_regions(sheet, areas, borders, faint=options.wants_points())
     if options.wants_points():
         labels = observations.cluster_labels(first, options)
         rows = observations.shown_rows(sheet, len(y), labels)
-        frame = observations.point_frame(rows, *y[rows].T, labels)
+        frame = observations.point_frame(rows, y[rows, 0], y[rows, 1], labels)
         observations.add_points(sheet, [frame], labels, faint=len(surfaces) > 1)
     if len(surfaces) > 1:
         _compare(sheet, surfaces)
@@ -163,6 +163,6 @@ def pairs(fits: Fits, sheet: Sheet) -> None:
     sheet.order["x_name"] = sheet.order["y_name"] = [fit.columns[column] for column in columns]
     sheet.add(
         p9.facet_grid("y_name", "x_name", scales="free", labeller=Wrapped(int(12.5 * each))),  # type: ignore[arg-type]
-        p9.scale_x_continuous(breaks=few_breaks),
-        p9.scale_y_continuous(breaks=few_breaks),
+        p9.scale_x_continuous(breaks=FewBreaks(each - 0.1)),
+        p9.scale_y_continuous(breaks=FewBreaks(2.4)),
     )

@@ -46,9 +46,7 @@ def chosen(fit: Fit, sheet: Sheet) -> list[str]:
     if sheet.options.covariate is None:
         numbers = [name for name, values in covariates.items() if not is_factor(values)]
         if len(numbers) > _MOST_PANELS:
-            sheet.note(
-                f"The first {_MOST_PANELS} of {len(numbers)} covariates; choose others with covariate=."
-            )
+            sheet.note(f"The first {_MOST_PANELS} of {len(numbers)} covariates.")
         return numbers[:_MOST_PANELS] or list(covariates.columns[:1])
     found = list(dict.fromkeys(_known(fit, name, "covariate") for name in sheet.options.covariate))
     factors = [name for name in found if is_factor(covariates[name])]

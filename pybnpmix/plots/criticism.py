@@ -79,6 +79,13 @@ def _replicates(mixtures: Mixtures, rows: Points, rng: np.random.Generator) -> F
     )
 
 
+def _extended(fit: Fit, edges: Floats) -> Floats:
+    """Two more bins each side, within the support, show what the model puts beyond the data."""
+    steps, (floor, ceiling) = (edges[1] - edges[0]) * np.array([1, 2]), reading.support(fit)
+    below, above, half = edges[0] - steps[::-1], edges[-1] + steps, 0.5 * reading.is_discrete(fit)
+    return np.concatenate([below[below >= floor - half], edges, above[above <= ceiling + half]])
+
+
 def predictive(fits: Fits, sheet: Sheet) -> None:
     fit, options, rng = reading.lead(fits), sheet.options, np.random.default_rng(0)
     columns, n = slices.columns(fit, sheet, 6), len(fit.index)
@@ -88,12 +95,7 @@ def predictive(fits: Fits, sheet: Sheet) -> None:
     for j in columns:
         drawn = _replicates(mixtures.marginal([j]), rows, rng)[..., 0] if joint is None else joint[..., j]
         edges = observations.bin_edges(fit, rows.y[:, j], options.bin_size, min(n, 500), len(columns) > 1)
-        # Two more bins each side show what the model puts beyond the data.
-        step, (floor, ceiling) = edges[1] - edges[0], reading.support(fit)
-        edges = np.concatenate(
-            [edges[0] - step * np.array([2, 1]), edges, edges[-1] + step * np.array([1, 2])]
-        )
-        edges = edges[(edges > floor - step) & (edges < ceiling + step)]
+        edges = _extended(fit, edges)
         heights = [np.histogram(values, edges)[0] / (len(values) * np.diff(edges)) for values in drawn]
         low, high = np.quantile(heights, options.tails, axis=0, method="inverted_cdf")
         bars.append(observations.histogram(rows.y[:, j], edges).assign(panel=fit.columns[j]))
@@ -108,8 +110,9 @@ def predictive(fits: Fits, sheet: Sheet) -> None:
         p9.geom_linerange(p9.aes("x", ymin="low", ymax="high"), data, color=options.colour, size=0.6 * thin),
         p9.geom_point(p9.aes("x", "y"), data, fill=options.colour, size=2.2 * thin, stroke=0),
     )
+    sample = f" (a sample of {len(rows):,} rows)" * (len(rows) < n)
+    share = percent(options.tails[1] - options.tails[0])
     sheet.note(
-        f"Bars are the data{f' (a sample of {len(rows):,} rows)' * (len(rows) < n)}. Points and lines are the "
-        f"mean and {percent(options.tails[1] - options.tails[0])} range of {_REPLICATES} data sets "
-        "simulated from the posterior."
+        f"Bars are the data{sample}. Points and lines are the mean and {share} range of "
+        f"{_REPLICATES} data sets simulated from the posterior."
     )

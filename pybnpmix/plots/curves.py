@@ -145,8 +145,6 @@ def overlay(fits: Fits, sheet: Sheet) -> None:
     add_curves(sheet, fit, frames, "curve")
     sheet.palette("curve", labels, "given" if fit.regression else "group", "color")
     sheet.colour_bands(labels)
-    if sheet.options.col is not None:
-        raise ValueError("col is for a single colour, and here each curve has its own. Add a scale with +.")
 
 
 def ridges(fits: Fits, sheet: Sheet) -> None:

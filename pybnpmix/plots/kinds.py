@@ -61,7 +61,7 @@ _series = _need(lambda fit: fit.dep or fit.regression, "groups or covariates")
 _planar = _need(clusters.is_planar, "covariates, or two or more columns")
 _samples = _need(reading.can_sample, "a kernel that can be sampled")
 _chains = _need(
-    lambda fit: not fit.approximate and np.bincount(fit.chain).max() > 3, "chains of 4 draws or more"
+    lambda fit: fit.elbo is None and np.bincount(fit.chain).max() > 3, "chains of 4 draws or more"
 )
 _parts = _need(
     lambda fit: (
@@ -83,7 +83,7 @@ class Kind:
 
 
 _BAND, _POINTS, _BARS = "band conf_level", "show_points show_clust partition", "show_hist bin_size"
-_SERIES = f"dimension col {_BAND} limits covariate at"
+_SERIES = f"dimension {_BAND} limits covariate at"
 
 KINDS = {
     "density": Kind(
@@ -99,7 +99,7 @@ KINDS = {
         contours.pairs, (_columns, _density_of(1)), f"dimension col {_POINTS} {_BARS} {_BAND} levels"
     ),
     "scatter": Kind(clusters.scatter, (_planar,), f"dimension {_POINTS} wrap_dim covariate"),
-    "conditional": Kind(curves.conditional, (_x, _density_of(1)), f"{_SERIES} wrap_dim", compares=True),
+    "conditional": Kind(curves.conditional, (_x, _density_of(1)), f"{_SERIES} col wrap_dim", compares=True),
     "regression": Kind(
         regression.regression,
         (_named_x, _parameters, _marginals),
@@ -107,7 +107,7 @@ KINDS = {
         compares=True,
     ),
     "overlay": Kind(curves.overlay, (_series, _density_of(1)), f"{_SERIES} groups"),
-    "ridges": Kind(curves.ridges, (_series, _density_of(1)), f"{_SERIES} groups"),
+    "ridges": Kind(curves.ridges, (_series, _density_of(1)), f"{_SERIES} col groups"),
     "clusters": Kind(
         components.split, (_parameters, _parts), f"dimension col {_POINTS} {_BARS} wrap_dim levels covariate"
     ),
@@ -150,7 +150,7 @@ def _idle(name: str, fits: Fits, options: Options) -> set[str]:
         idle |= {*_POINTS.split(), *_BARS.split(), "kde"} if name == "density" else set()
     if len(fits) > 1 or options.kde:
         idle |= {"col", "show_clust", "partition", "quantiles"}
-    if name == "trace" and fit.approximate:
+    if name == "trace" and fit.elbo is not None:
         idle |= {"traces", "wrap_dim"}
     if name == "clusters":
         curve = columns == 1 and not reading.has_regressions(fit)
@@ -202,6 +202,8 @@ def choose(kind: str | None, fits: Fits, options: Options) -> str:
         return [argument for argument in options.asked if argument not in known]
 
     if kind is None:
+        if len({(fit.dep, fit.regression) for fit in fits.values()}) > 1:
+            raise ValueError(f"These fits are of different sorts, so choose a kind. {listed}")
         candidates = [name for name in _preferences(fits, options) if name in fitting]
         kind = next((name for name in candidates if not unsuited(name)), candidates[0])
     elif not isinstance(kind, str) or kind not in KINDS:
@@ -210,9 +212,10 @@ def choose(kind: str | None, fits: Fits, options: Options) -> str:
     elif kind not in fitting:
         raise ValueError(f"kind={kind!r} needs {_lack(kind, fits)}. {listed}")
     if wrong := unsuited(kind):
+        verb = "does" if len(wrong) == 1 else "do"
         others = [name for name in fitting if not unsuited(name)]
         raise ValueError(
-            f"{' and '.join(wrong)} {'does' if len(wrong) == 1 else 'do'} not suit kind={kind!r} for {these}. "
+            f"{' and '.join(wrong)} {verb} not suit kind={kind!r} for {these}. "
             f"The arguments that do are: {', '.join(arguments(kind, fits, options))}."
             + f" These kinds take what you gave: {', '.join(others)}."
             * bool(others)

@@ -8,7 +8,7 @@ import plotnine as p9
 
 from pybnpmix.numerics.arrays import Floats, Ints
 from pybnpmix.plots.options import Options
-from pybnpmix.plots.reading import is_discrete
+from pybnpmix.plots.reading import is_discrete, support
 from pybnpmix.plots.sheet import Sheet
 from pybnpmix.plots.style import PALE
 from pybnpmix.posterior.diagnostics import Diagnostics as Fit
@@ -82,9 +82,11 @@ def bin_edges(
     if (high - low) / bin_size > 5000:
         raise ValueError(f"bin_size={bin_size:g} is too small for a range of {high - low:g}. Raise it.")
     start = low - min(unit, bin_size) / 2 if rounded else low
+    floor, ceiling = (-np.inf, np.inf) if is_discrete(fit) else support(fit)
+    start = floor if start - bin_size < floor else start
     count = max(1, int(np.ceil((high - start) / bin_size - 1e-9)))
     edges = start + bin_size * np.arange(count + 1)
-    edges[-1] = max(edges[-1], high)
+    edges[-1] = np.clip(edges[-1], high, ceiling)
     return edges
 
 

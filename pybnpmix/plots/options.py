@@ -45,7 +45,7 @@ class Options:
 
     @property
     def tails(self) -> tuple[float, float]:
-        return self.conf_level or (0.025, 0.975)
+        return self.conf_level or _tails("conf_level", 0.95)
 
     @property
     def wants_band(self) -> bool:

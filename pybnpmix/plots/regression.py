@@ -14,8 +14,13 @@ from pybnpmix.plots.sheet import Rows, Sheet, Wrapped
 from pybnpmix.plots.style import INK
 from pybnpmix.posterior import functionals
 from pybnpmix.posterior.mixtures import Mixtures, Points, density
+from pybnpmix.posterior.output import widened
 
 _HEAT = ["#FFFFFF", "#DCE9F5", "#A9CBE8", "#6FA6D6", "#3F7FC1"]
+#: Low densities get much of the range of colours, or one narrow stretch would leave the rest white.
+_HEAT_STOPS = [0, 0.06, 0.22, 0.55, 1]
+#: More would hide the heat map.
+POINTS_ON_HEAT = 2500
 #: Evaluating a distribution function in scipy costs this many compiled densities.
 _SCIPY = 40
 
@@ -42,8 +47,15 @@ def positions(values: pd.Series, rows: Ints) -> Floats:
     return codes + 0.6 * (rows * 0.6180339887 % 1 - 0.5)
 
 
-def point_frames(sheet: Sheet, fit: Fit, names: list[str], column: int, labels: Ints | None) -> list[Any]:
-    rows = observations.shown_rows(sheet, len(fit.index), labels)
+def point_frames(
+    sheet: Sheet,
+    fit: Fit,
+    names: list[str],
+    column: int,
+    labels: Ints | None,
+    most: int = observations.MOST_POINTS,
+) -> list[Any]:
+    rows = observations.shown_rows(sheet, len(fit.index), labels, most)
     table, y = covariates.table(fit), fit._run.data.y[rows, column]
     return [observations.point_frame(rows, positions(table[n], rows), y, labels, panel=n) for n in names]
 
@@ -92,17 +104,19 @@ def has_curves(fit: Fit) -> bool:
 
 
 def _add_heat(sheet: Sheet, fit: Fit, names: list[str], column: int) -> None:
-    low, high = reading.span(fit, column)
+    low, high = np.clip(widened(reading.span(fit, column), 2), *reading.support(fit))
     if reading.is_discrete(fit):
         y = np.arange(np.ceil(low), high + 1, np.ceil((high - low) / 130))
     else:
-        y = _even(low + (high - low) / 500, high - (high - low) / 500, 130)
-    size = 110 if len(names) == 1 else 50
-    mixtures = _mixtures(fit, column, size * len(y) * len(names))
+        y = _even(low + (high - low) / 500, high - (high - low) / 500, 110)
+    size = 90 if len(names) == 1 else 50
+    # Shades need fewer draws than a curve does.
+    mixtures, top = _mixtures(fit, column, 10 * size * len(y) * len(names)), 0.0
     for name in names:
         x, rows = sweep(fit, name, size)
         design = np.repeat(covariates.design(fit, fit, rows), len(y), axis=0)
         z = mixtures.mean(density, Points(np.tile(y, len(x))[:, None], design))
+        top = max(top, z.max())
         cells = {"x": np.repeat(x, len(y)), "y": np.tile(y, len(x)), "density": z, "panel": name}
         sheet.rows("heat", [pd.DataFrame(cells)])
         smooth = not (covariates.is_factor(covariates.table(fit)[name]) or reading.is_discrete(fit))
@@ -112,14 +126,15 @@ def _add_heat(sheet: Sheet, fit: Fit, names: list[str], column: int) -> None:
         )
     title = "probability" if reading.is_discrete(fit) else "density"
     sheet.add(
-        p9.scale_fill_gradientn(_HEAT, name=title, limits=(0, None)), p9.theme(panel_grid=p9.element_blank())
+        p9.scale_fill_gradientn(_HEAT, _HEAT_STOPS, name=title, limits=(0, top)),
+        p9.theme(panel_grid=p9.element_blank()),
     )
-    sheet.width += 1.0
+    sheet.width, sheet.height = sheet.width + 1.0, max(sheet.height, 4.0)
 
 
 def _means(sheet: Sheet, first: Fit, fit: Fit, names: list[str], column: int) -> list[pd.DataFrame]:
     mixtures, frames = (
-        _mixtures(fit, reading.matching_column(first, fit, column), 100 * len(names) * _SCIPY / 4),
+        _mixtures(fit, reading.matching_column(first, fit, column), 100 * len(names) * _SCIPY),
         [],
     )
     for name in names:
@@ -131,7 +146,8 @@ def _means(sheet: Sheet, first: Fit, fit: Fit, names: list[str], column: int) ->
 
 
 def _quantiles(fit: Fit, names: list[str], column: int, probabilities: list[float]) -> list[pd.DataFrame]:
-    size = 100 if len(names) == 1 else 40
+    straight = fit._mixtures.gates is None and fit._run.data.formula is None
+    size = 100 if len(names) == 1 and not straight else 40
     mixtures, frames = _mixtures(fit, column, size * len(names) * len(probabilities) * _SCIPY * 10), []
     for name in names:
         x, rows = sweep(fit, name, size)
@@ -144,7 +160,7 @@ def _quantiles(fit: Fit, names: list[str], column: int, probabilities: list[floa
 
 def _add_means(sheet: Sheet, frames: list[pd.DataFrame], by: str | None) -> None:
     rows, colour = sheet.rows("mean", frames), sheet.options.col or "#C2410C"
-    group = "piece + fit.astype(str)" if by else "piece"
+    group = "fit.cat.codes.astype(str) + ' ' + piece" if by else "piece"
     banded = any("low" in frame for frame in frames)
     if banded:
         mapping = p9.aes("x", ymin="low", ymax="high", group=group, **({"fill": by} if by else {}))
@@ -165,7 +181,8 @@ def regression(fits: Fits, sheet: Sheet) -> None:
         _add_heat(sheet, first, names, column)
     # Curves that hold other covariates fixed need not pass through the rows.
     if options.wants_points(covariates.table(first).shape[1] == 1):
-        observations.add_points(sheet, point_frames(sheet, first, names, column, None), None, faint=True)
+        frames = point_frames(sheet, first, names, column, None, POINTS_ON_HEAT)
+        observations.add_points(sheet, frames, None, faint=True)
     if len(fits) > 1:
         frames = [
             f.assign(fit=n) for n, fit in fits.items() for f in _means(sheet, first, fit, names, column)
@@ -173,10 +190,10 @@ def regression(fits: Fits, sheet: Sheet) -> None:
         _add_means(sheet, frames, "fit")
         curves.legend_of_fits(sheet, list(fits))
     elif has_curves(first):
-        _add_means(sheet, _means(sheet, first, first, names, column), None)
         probabilities = [0.05, 0.5, 0.95] if options.quantiles is None else options.quantiles
         if probabilities:
             _add_quantiles(sheet, _quantiles(first, names, column, probabilities), probabilities)
+        _add_means(sheet, _means(sheet, first, first, names, column), None)
     else:
         sheet.note("This kernel has no formulas for the mean and quantiles.")
     covariates.note_held(sheet, first, names if len(names) == 1 else [])

@@ -51,22 +51,24 @@ class Wrapped:
         return text if len(text) <= self.width else textwrap.fill(text, self.width)
 
 
-def few_breaks(limits: tuple[float, float]) -> Any:
-    """Ticks for a small panel, clear of its edges, where they would run into the next panel's."""
-    from matplotlib.ticker import MaxNLocator
+@dataclass(frozen=True)
+class FewBreaks:
+    """Ticks whose labels fit along a panel of so many inches, and stay clear of the next panel's."""
 
-    low, high = limits
-    found = []
-    for bins in range(9, 1, -1):
-        ticks = np.asarray(MaxNLocator(bins, steps=[1, 2, 5, 10]).tick_values(low, high))
-        ticks = ticks[np.abs(ticks - (low + high) / 2) <= 0.45 * (high - low)]
-        if len(ticks) < 2 and found:
-            break
-        found.append(ticks)
-        letters = max((len(f"{tick:.12g}") for tick in ticks.round(12)), default=0) + 1.5
-        if len(ticks) <= 5 and letters * (high - low) <= 22 * np.ptp(ticks[:2]):
-            break
-    return found[-1]
+    inches: float
+
+    def __call__(self, limits: tuple[float, float]) -> Any:
+        from matplotlib.ticker import MaxNLocator
+
+        low, high = limits
+        for bins in range(9, 0, -1):
+            ticks = np.asarray(MaxNLocator(bins, steps=[1, 2, 5, 10]).tick_values(low, high))
+            letters = max(len(f"{tick:.12g}") for tick in ticks.round(12))
+            room = 0.08 * (letters + 1.5) * (high - low) / self.inches
+            inside = ticks[np.abs(ticks - (low + high) / 2) <= max(high - low - 0.6 * room, room / 2) / 2]
+            if len(inside) <= 5 and room <= ticks[1] - ticks[0]:
+                break
+        return inside if len(inside) and room <= ticks[1] - ticks[0] else ticks[len(ticks) // 2 :][:1]
 
 
 def whole_breaks(limits: tuple[float, float]) -> Any:
@@ -120,8 +122,8 @@ class Sheet:
             self.width = min(MOST_INCHES, max(7.2, 1.5 * columns + 0.8))
             each = min(2.4, 0.8 * (self.width - 0.8) / columns + 0.15)
             self.height = min(MOST_INCHES, rows * each + 1.0)
-        if columns > 2:
-            self.add(p9.scale_x_continuous(breaks=few_breaks))
+        if columns > 1:
+            self.add(p9.scale_x_continuous(breaks=FewBreaks((self.width - 0.8) / columns - 0.15)))
         labeller = Wrapped(int(12 * (self.width - 0.8) / columns))
         self.add(p9.facet_wrap("panel", ncol=columns, scales=scales, labeller=labeller))  # type: ignore[arg-type]
 

@@ -39,7 +39,7 @@ def columns(fit: Fit, sheet: Sheet, most: int) -> list[int]:
     if sheet.options.dimension is not None:
         return list(dict.fromkeys(read_dimension(sheet.options.dimension, tuple(known))))
     if len(known) > most > 2:
-        sheet.note(f"The first {most} of {len(known)} columns; choose others with dimension=.")
+        sheet.note(f"The first {most} of {len(known)} columns.")
     return list(range(min(most, len(known))))
 
 
@@ -147,8 +147,7 @@ def curves(fits: Fits, slices: list[Slice], sheet: Sheet, where: str = "") -> di
     else:
         band = f" with its {reading.band_words(sheet.options)}" * banded
         sheet.note(f"Posterior mean {what}{band}{where}.", first=True)
-    if not all(fit._has_mixtures for fit in fits.values()):
-        sheet.note(stored.NOTE)
+    stored.note(sheet, fits)
     if sheet.options.kde:
         grids = [frame["x"].to_numpy() for frame in next(iter(found.values()))]
         found[KDE] = [_kde(piece.values(first), grid) for piece, grid in zip(slices, grids, strict=True)]

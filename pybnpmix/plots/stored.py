@@ -1,12 +1,25 @@
 """Densities of a fit from R that has no parameters, read off the grid on which it stored them."""
 
+from typing import Any
+
 import numpy as np
 
 from pybnpmix.numerics.arrays import Floats
 from pybnpmix.plots.options import Options
-from pybnpmix.posterior.diagnostics import Diagnostics as Fit
+from pybnpmix.plots.reading import Fit, Fits
+from pybnpmix.plots.sheet import Sheet
 
-NOTE = "A fit from R without parameters is interpolated on its grid."
+#: Along each axis of a grid, fewer points than this cannot show a density's shape.
+_LEAST_POINTS = 8
+
+
+def note(sheet: Sheet, fits: Fits) -> None:
+    for name, fit in fits.items():
+        grid = fit._run.output.grid
+        if not fit._has_mixtures and grid is not None:
+            coarse = ", which are too few to show its shape" * (len(grid) < _LEAST_POINTS ** grid.shape[1])
+            whose = f"The density of {name}" if name else "The density"
+            sheet.note(f"{whose} is interpolated from {len(grid):,} points{coarse}.")
 
 
 def product_axes(grid: Floats) -> list[Floats] | None:
@@ -38,7 +51,7 @@ def marginal(fit: Fit, values: Floats, columns: list[int]) -> tuple[list[Floats]
     assert grid is not None
     axes = product_axes(grid)
     assert axes is not None
-    cube = np.empty((len(values), *map(len, axes)))
+    cube: Any = np.empty((len(values), *map(len, axes)))
     cube[(slice(None), *map(np.searchsorted, axes, grid.T))] = values
     others = [column for column in range(len(axes)) if column not in columns]
     cube = cube.transpose(0, *(1 + column for column in columns + others))

@@ -59,7 +59,7 @@ def figures(fit: Diagnostics) -> dict[str, list[str]]:
     several = len(fit.chain) > 1
     clusters = [picture, *(["uncertainty", "similarity", "n_clusters"] if several else [])]
     checks = ["predictive", *(["trace", "autocorrelation"] if several else [])]
-    wanted = {
+    wanted: dict[str, dict[str, dict[str, Any]]] = {
         "Estimate": _estimates(fit, suitable),
         "Clusters": {kind: {} for kind in clusters},
         "Checks": {kind: {} for kind in checks},

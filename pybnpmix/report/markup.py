@@ -62,7 +62,7 @@ def _cells(frame: pd.DataFrame, name: str) -> list[str]:
         spreads = frame["sd"] if name == "mean" and "sd" in frame else [0.1 * (name == "rhat")] * len(frame)
         return [number(value, spread) for value, spread in zip(frame[name], spreads, strict=True)]
     return [
-        f"{number(mean, high - low)}<br><small>{number(low, high - low)} to {number(high, high - low)}</small>"
+        "{}<br><small>{} to {}</small>".format(*(number(value, high - low) for value in (mean, low, high)))
         for mean, low, high in frame[[name, f"{name}_low", f"{name}_high"]].to_numpy()
     ]
 

@@ -59,7 +59,7 @@ def _clusters(fit: Diagnostics) -> list[str]:
 
 
 def _chains(fit: Diagnostics) -> list[str]:
-    if fit.approximate or len(fit.chain) == 1:
+    if fit.elbo is not None or len(fit.chain) == 1:
         return []
     return [markup.heading("Convergence"), markup.table(fit.diagnostics())]
 

@@ -1,0 +1,115 @@
+"""Draw docs/images and write docs/gallery.md. Run from the repository's root: python docs/make_gallery.py"""
+
+import io
+from pathlib import Path
+from typing import Any
+
+import plotnine as p9
+from PIL import Image
+
+DOCS = Path(__file__).parent
+
+SETUP = """\
+import pybnpmix as bnp
+
+data = bnp.datasets
+birds = data.load_penguins().dropna()
+galaxy = bnp.fit_mixture(data.load_galaxy(), nchains=3, seed=1)
+faithful = bnp.fit_mixture(data.load_faithful(), seed=1)
+penguins = bnp.fit_mixture(birds.iloc[:, 2:6], seed=1)
+species = bnp.fit_mixture("bill_length_mm", group="species", data=birds, seed=1)
+schools = bnp.fit_mixture("normexam", group="school", data=data.load_exam(), seed=1)
+crash = bnp.fit_mixture(
+    "accel ~ times", data=data.load_mcycle(), weights=bnp.weights.LogitStickBreaking(), seed=1
+)
+laplace = bnp.fit_mixture(data.load_galaxy(), kernel=bnp.kernels.Laplace(), seed=1)
+"""
+
+#: By section and by the image's name: what it shows, and the call that draws it.
+GALLERY = {
+    "Densities": {
+        "density": ("A density with its band", "galaxy.plot(show_hist=True, show_clust=True)"),
+        "contour": ("Highest-density regions", "faithful.plot()"),
+        "pairs": ("All pairs of columns", 'penguins.plot(kind="pairs", show_clust=True)'),
+        "comparison": (
+            "Several fits and a KDE",
+            'bnp.plot({"normal": galaxy, "Laplace": laplace}, kde=True)',
+        ),
+    },
+    "Groups": {
+        "groups": ("A panel for each group", "species.plot(show_hist=True)"),
+        "overlay": ("Groups overlaid", 'species.plot(kind="overlay")'),
+        "ridges": ("Groups as ridges", 'schools.plot(kind="ridges")'),
+    },
+    "Regressions": {
+        "scatter": ("Rows by cluster", "crash.plot()"),
+        "regression": ("Mean and quantiles over the density", 'crash.plot(kind="regression")'),
+        "conditional": ("Conditional densities", 'crash.plot(kind="conditional", at=[10, 20, 30, 40])'),
+    },
+    "Clusters": {
+        "clusters": ("The density split into clusters", 'galaxy.plot(kind="clusters")'),
+        "ellipses": ("Clusters as ellipses", 'penguins.plot(kind="clusters", dim=(1, 3))'),
+        "sizes": ("Cluster sizes", 'penguins.plot(kind="sizes")'),
+        "similarity": ("The similarity matrix", 'galaxy.plot(kind="similarity")'),
+        "uncertainty": ("Rows sized by uncertainty", 'penguins.plot(kind="uncertainty")'),
+        "n_clusters": ("Prior and posterior number of clusters", 'galaxy.plot(kind="n_clusters")'),
+    },
+    "Checks": {
+        "trace": ("Traces", 'galaxy.plot(kind="trace")'),
+        "autocorrelation": ("Autocorrelation", 'galaxy.plot(kind="autocorrelation")'),
+        "predictive": ("Posterior predictive check", 'faithful.plot(kind="predictive")'),
+    },
+}
+
+
+def picture(plot: p9.ggplot, dpi: int) -> Image.Image:
+    file = io.BytesIO()
+    plot.save(file, format="png", dpi=dpi, verbose=False)
+    return Image.open(file).convert("RGB")
+
+
+def save(image: Image.Image, name: str) -> None:
+    """A palette of 256 colours makes a file a third of the size, but would show steps in a heat map."""
+    if name not in ("headline", "regression"):
+        image = image.quantize(256, Image.Quantize.MAXCOVERAGE, kmeans=2, dither=Image.Dither.NONE)
+    image.save(DOCS / "images" / f"{name}.png", optimize=True)
+
+
+def headline(fits: dict[str, Any]) -> Image.Image:
+    plots = {
+        "Density estimation": fits["galaxy"].plot(show_hist=True, show_clust=True),
+        "Clustering": fits["penguins"].plot(dim=(1, 3), show_clust=True),
+        "Density regression": fits["crash"].plot(kind="regression"),
+    }
+    look = p9.theme(
+        figure_size=(4, 3.5), legend_position="none", plot_margin=0.03, plot_caption=p9.element_blank()
+    )
+    parts = [picture(plot + p9.labs(title=title) + look, 140) for title, plot in plots.items()]
+    image = Image.new("RGB", (sum(part.width for part in parts), parts[0].height))
+    for i, part in enumerate(parts):
+        image.paste(part, (i * part.width, 0))
+    return image
+
+
+def main() -> None:
+    fits: dict[str, Any] = {}
+    exec(SETUP, fits)  # the page shows the very code that ran
+    (DOCS / "images").mkdir(exist_ok=True)
+    page = [
+        "# Gallery",
+        "Each picture is the call above it, on [bundled data](../data/README.md).\n"
+        "[Plots](plots.md) describes the arguments.\n"
+        "`python docs/make_gallery.py` writes this page and its images.",
+        f"```python\n{SETUP}```",
+    ]
+    for section, entries in GALLERY.items():
+        page.append(f"## {section}")
+        for name, (title, call) in entries.items():
+            save(picture(eval(call, fits), 110), name)
+            page += [f"### {title}", f"```python\n{call}\n```", f"![{title}](images/{name}.png)"]
+    save(headline(fits), "headline")
+    (DOCS / "gallery.md").write_text("\n\n".join(page) + "\n", encoding="utf-8")
+
+
+if __name__ == "__main__":
+    main()
