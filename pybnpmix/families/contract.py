@@ -22,6 +22,8 @@ class Likelihood(Struct):
     #: Columns of a tile.
     width: int
     atom_size: int
+    #: Whether an atom starts with the largest value of its log density.
+    peaked: bool
     #: ``log_lik(self, atom, tile, count, out)``: the log density of ``tile[:, :count]``. Thread-safe.
     log_lik: Callable[["Likelihood", Vec, Mat, int, Vec], None]
 
@@ -34,6 +36,7 @@ class Family(ABC):
 
     #: Whether the components are regressions on covariates.
     regression: ClassVar[bool] = False
+    peaked: ClassVar[bool] = True
 
     @property
     def p(self) -> int:
@@ -74,7 +77,7 @@ class Family(ABC):
         return self.scaling(y)
 
     def likelihood_fields(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in ("p", "d", "width", "atom_size", "log_lik")}
+        return {name: getattr(self, name) for name in ("p", "d", "width", "atom_size", "peaked", "log_lik")}
 
     @abstractmethod
     def parameters(self, atoms: Floats) -> dict[str, Floats]:

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -37,6 +37,8 @@ class ParametricFamily(Family):
     features: Callable[[Floats], Floats] | None = None
     bounds: tuple[float, float] = (-np.inf, np.inf)
     counts: bool = False
+
+    peaked: ClassVar[bool] = False
 
     @property
     def discrete(self) -> bool:

@@ -43,6 +43,9 @@ class KernelState(Likelihood):
     log_evidence: Callable[["KernelState", Vec, Vec], float]
     #: ``log_predictive(self, tile, count, out)``: ``log_evidence`` of each row alone, vectorised.
     log_predictive: Callable[["KernelState", Mat, int, Vec], None]
+    #: ``perturb(self, atom, size, rng)``: a symmetric random step, in units of the component's own spread.
+    #: Returns the log ratio of the base measure's densities.
+    perturb: Callable[["KernelState", Vec, float, Rng], float]
 
     carried: ClassVar = ("shared",)
 

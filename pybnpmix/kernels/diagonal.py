@@ -54,6 +54,7 @@ class DiagonalNormal(Kernel):
             "log_evidence": _log_evidence,
             "log_predictive": _predictive,
         }
+        found["perturb"] = _perturb
         return found | ({"update_shared": _update_shared} if self.hyper else {})
 
     def state(self, family: DiagonalFamily, prior: dict[str, Any]) -> KernelState:
@@ -154,6 +155,27 @@ def _predictive(k: State, tile: Mat, count: int, out: Vec) -> None:
         for i in range(0, count, LANES):
             gap = load(tile[a], i) - k.m0[a]
             store(out, i, load(out, i) + constant - power * log(1.0 + precision * gap * gap))
+
+
+@helper
+def _log_base(k: State, a: int, mean: float, inverse_sd: float) -> float:
+    """The density of the mean and of log σ."""
+    rate = k.b0[a] + 0.5 * k.k0[a] * (mean - k.m0[a]) * (mean - k.m0[a])
+    return (2.0 * k.a0[a] + 1.0) * math.log(inverse_sd) - rate * inverse_sd * inverse_sd
+
+
+@native
+def _perturb(k: State, atom: Vec, size: float, rng: Rng) -> float:
+    (mean, inverse_sd), gain = diagonal_parts(atom, k.p), 0.0
+    for a in range(k.p):
+        gain -= _log_base(k, a, mean[a], inverse_sd[a])
+        change = 0.7 * size * normal(rng)
+        # The geometric mean of the two standard deviations is the same both ways.
+        mean[a] += size * normal(rng) / (inverse_sd[a] * math.exp(0.5 * change))
+        inverse_sd[a] *= math.exp(change)
+        atom[0] += change
+        gain += _log_base(k, a, mean[a], inverse_sd[a])
+    return gain
 
 
 @native

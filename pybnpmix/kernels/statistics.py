@@ -19,6 +19,12 @@ def moments(stats: Vec, width: int) -> Mat:
 @native
 def gather_moments(k: KernelState, rows: Mat, labels: IntVec, count: int, stats: Mat) -> None:
     width = k.width
+    if width < BLOCK:  # the same, without a loop that would double the cost
+        for i in range(count):
+            row, total = rows[i], matrix(stats[labels[i]], BLOCK)
+            for a in range(width + 1):
+                add_scaled(total[a], row[a], row, 0)
+        return
     for i in range(count):
         row, total = rows[i], moments(stats[labels[i]], width)
         for start in range(0, width + 1, BLOCK):

@@ -186,6 +186,19 @@ def log(typing: Any, x: Any) -> Any:
     return _LANES(_LANES), emit
 
 
+@primitive
+def lane_sum(typing: Any, x: Any) -> Any:
+    """The sum of the lanes."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        values = [builder.extract_element(args[0], ir.IntType(32)(i)) for i in range(LANES)]
+        while len(values) > 1:
+            values = [builder.fadd(a, b) for a, b in zip(values[::2], values[1::2], strict=True)]
+        return values[0]
+
+    return types.float64(_LANES), emit
+
+
 @helper
 def fill(vector: Vec, value: float, count: int) -> None:
     for i in range(0, count, LANES):

@@ -11,6 +11,7 @@ from pybnpmix.samplers.chain import Chain, Step
 from pybnpmix.samplers.clusters import compact_steps, tally_steps, update_steps
 from pybnpmix.samplers.collapsed import collapsed_steps
 from pybnpmix.samplers.conditional import blocked_steps, importance_steps
+from pybnpmix.samplers.jumps import jump_steps
 from pybnpmix.samplers.slices import slice_steps
 from pybnpmix.samplers.split_merge import split_merge_steps
 from pybnpmix.samplers.tables import table_steps
@@ -44,7 +45,8 @@ class Sampler(Settings, ABC):
 
     def steps(self, chain: Chain, kernel: Kernel, weights: Weights) -> list[Step]:
         """One sweep."""
-        steps = self.allocation(chain, weights) + tally_steps(chain)
+        steps = jump_steps(chain) if weights.grouped and chain.has("perturb") else []
+        steps += self.allocation(chain, weights) + tally_steps(chain)
         if weights.grouped and kernel.conjugate:
             steps += table_steps(chain)
         if self.split_merge and kernel.splits and not weights.ordered:

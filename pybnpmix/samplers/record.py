@@ -19,7 +19,7 @@ MOST_SPARES = 32
 SCALARS = ("clusters", "end", "strength", "discount", "components")
 _SCALARS = len(SCALARS)
 #: About how large a buffer is, which bounds the memory of a block of sweeps.
-_BUFFER_BYTES = 2**24
+_BUFFER_BYTES = 2**22
 
 
 class Recorder(Struct):

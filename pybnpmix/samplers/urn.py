@@ -7,19 +7,25 @@ replaces an auxiliary one, and a chosen auxiliary is drawn afresh (the reuse ste
 Neal's (2000) samplers integrate the weights out: mass_j = n_j - discount. The ICS (Canale, Corradin and
 Nipoti, 2022) keeps them: mass_j = p_j and the opening is the rest p_0, which a dissolved cluster returns
 its weight to and a new one breaks its weight from (Lomelí, Favaro and Teh, 2015). That is exact for any m.
+
+Few rows open a cluster, so the auxiliary terms are replaced by an upper bound, and worked out only for a
+row that the bound tempts; if the true terms then fall short, it chooses again. That is rejection sampling.
 """
 
 import math
 
 import numpy as np
 
-from pybnpmix.numerics.lanes import LANES, TILE, TILE_STRIDE, exp, load, maximum, splat, store
+from pybnpmix.numerics.lanes import LANES, TILE, TILE_STRIDE, exp, if_above, load, maximum, splat, store
 from pybnpmix.numerics.native import Struct, helper, native
 from pybnpmix.numerics.pointers import IntVec, Mat, Vec, after, clear, copy, corner, zeros
-from pybnpmix.numerics.random import TINY, below, beta, uniform
+from pybnpmix.numerics.random import TINY, below, beta, bits, uniform, uniform_at
 from pybnpmix.samplers.chain import Chain, Step
 from pybnpmix.samplers.predictive import predictive_steps
 from pybnpmix.weights.contract import add_slot, leftover, opening
+
+#: A row whose terms sum to less or more than this is rescaled.
+_LEAST, _MOST = 1e-200, 1e200
 
 
 class _Urn(Struct):
@@ -28,6 +34,8 @@ class _Urn(Struct):
     m: int
     auxiliary: bool
     spares: Mat
+    #: No auxiliary atom has a higher log density anywhere.
+    peak: float
     log_predictive: Vec
     clusters: int
 
@@ -44,7 +52,13 @@ class _Urn(Struct):
     logs: Mat
     lik: Mat
     top: Vec
+    #: Summed over the openings; from row ``exact`` on, only an upper bound on that.
     opening_lik: Vec
+    exact: int
+    #: The mass of each opening.
+    fresh: float
+    uniforms: Vec
+    picks: Vec
 
 
 def urn_steps(chain: Chain, collapsed: bool, auxiliary: int) -> list[Step]:
@@ -62,6 +76,7 @@ def urn_steps(chain: Chain, collapsed: bool, auxiliary: int) -> list[Step]:
     urn.set(
         logs=zeros(size, TILE_STRIDE), lik=zeros(size, TILE_STRIDE), top=zeros(TILE), opening_lik=zeros(TILE)
     )
+    urn.set(uniforms=zeros(TILE), picks=zeros(TILE))
     if auxiliary:
         return [Step(_allocate, urn)]
     urn.log_predictive = zeros(chain.columns.shape[1])
@@ -69,18 +84,43 @@ def urn_steps(chain: Chain, collapsed: bool, auxiliary: int) -> list[Step]:
 
 
 @helper
-def _exponentiate(urn: _Urn, first: int, last: int, start: int) -> None:
-    """Bring ``lik`` up to date for some entries, from row ``start`` on, and with it ``opening_lik``."""
-    logs, lik, m = urn.logs, urn.lik, urn.m
-    for i in range(start & -LANES, urn.count, LANES):
-        top = load(urn.top, i)
+def _exponentiate(urn: _Urn, first: int, last: int, start: int, stop: int) -> None:
+    """Bring ``lik`` up to date for some entries and rows, and with it ``opening_lik``."""
+    logs, lik, m, tops, opening_lik = urn.logs, urn.lik, urn.m, urn.top, urn.opening_lik
+    for i in range(start & -LANES, stop, LANES):
+        top = load(tops, i)
         for e in range(first, last):
             store(lik[e], i, exp(load(logs[e], i) - top))
         if first < m:
             total = splat(0.0)
             for e in range(m):
                 total += load(lik[e], i)
-            store(urn.opening_lik, i, total)
+            store(opening_lik, i, total)
+
+
+@helper
+def _evaluate_spares(urn: _Urn, chain: Chain, first: int, last: int, row: int) -> None:
+    """From ``row`` up to ``urn.exact``."""
+    kernel, start = chain.kernel, row & -LANES
+    tile, count = corner(urn.tile, 0, start), min(urn.exact, urn.count) - start
+    for e in range(first, last):
+        kernel.log_lik(kernel, urn.spares[e], tile, count, after(urn.logs[e], start))
+    _exponentiate(urn, first, last, start, start + count)
+
+
+@helper
+def _bound_spares(urn: _Urn) -> None:
+    for i in range(urn.exact, urn.count, LANES):
+        store(urn.opening_lik, i, urn.m * exp(urn.peak - load(urn.top, i)))
+
+
+@helper
+def _spare_changed(urn: _Urn, chain: Chain, spare: int, i: int) -> None:
+    if i < urn.exact:
+        _evaluate_spares(urn, chain, spare, spare + 1, i)
+    if urn.spares[spare, 0] > urn.peak:
+        urn.peak = urn.spares[spare, 0]
+        _bound_spares(urn)
 
 
 @helper
@@ -108,17 +148,18 @@ def _open_tile(urn: _Urn, chain: Chain, lo: int) -> None:
     for j in range(mix.slots):
         if (mix.place[j] == 0 or mix.place[j] == urn.group) and mix.size[j] > 0.0:
             kernel.log_lik(kernel, chain.atoms[j], urn.tile, count, logs[_enter(urn, chain, j)])
-    if urn.auxiliary:
-        for e in range(urn.m):
-            kernel.log_lik(kernel, urn.spares[e], urn.tile, count, logs[e])
-    else:
+    first = urn.m * urn.auxiliary
+    if not urn.auxiliary:
         copy(after(urn.log_predictive, lo), logs[0], count)
     for i in range(0, count, LANES):
         largest = splat(-math.inf)
-        for e in range(urn.entries):
+        for e in range(first, urn.entries):
             largest = maximum(load(logs[e], i), largest)
         store(top, i, largest)
-    _exponentiate(urn, 0, urn.entries, 0)
+    _exponentiate(urn, first, urn.entries, 0, count)
+    urn.exact = 0 if urn.auxiliary else TILE
+    _bound_spares(urn)
+    urn.fresh = _opening_mass(urn, chain)
 
 
 @helper
@@ -127,19 +168,19 @@ def _dissolve(urn: _Urn, chain: Chain, slot: int, i: int) -> None:
     urn.mass[e] = 0.0
     urn.clusters -= 1
     chain.mix.rest[chain.mix.place[slot]] += chain.mix.weight[slot]
+    urn.fresh = _opening_mass(urn, chain)
     if urn.auxiliary:
         spare = below(chain.rng, urn.m)
         copy(chain.atoms[slot], urn.spares[spare], chain.kernel.atom_size)
-        copy(urn.logs[e], urn.logs[spare], urn.count)
-        _exponentiate(urn, spare, spare + 1, i)
+        _spare_changed(urn, chain, spare, i)
 
 
 @helper
-def _rescale(urn: _Urn, i: int, fresh: float) -> None:
+def _rescale(urn: _Urn, i: int) -> None:
     """Scale row i to the largest term it can still choose: the tile's scale has over- or underflowed."""
     top = -math.inf
     for e in range(urn.entries):
-        term = urn.logs[e, i] + math.log(fresh if e < urn.m else urn.mass[e])
+        term = urn.logs[e, i] + math.log(urn.fresh if e < urn.m else urn.mass[e])
         top = term if term > top else top
     urn.opening_lik[i] = 0.0
     for e in range(urn.entries):
@@ -156,11 +197,11 @@ def _open_cluster(urn: _Urn, chain: Chain, row: int, i: int) -> int:
     measure, weight = 0, 0.0
     urn.clusters += 1
     if not urn.collapsed:
-        if g > 0 and uniform(rng) * _opening_mass(urn, chain) * urn.m < mix.rest[g] * mix.own_share[g]:
+        if g > 0 and uniform(rng) * urn.fresh * urn.m < mix.rest[g] * mix.own_share[g]:
             measure = g
         weight = mix.rest[measure] * beta(rng, 1.0 - mix.discount, leftover(mix, measure, urn.clusters))
         mix.rest[measure] -= weight
-    slot = add_slot(mix, weight, measure)
+    slot, urn.fresh = add_slot(mix, weight, measure), _opening_mass(urn, chain)
     if slot < 0:
         return -1
     e, atom = _enter(urn, chain, slot), chain.atoms[slot]
@@ -170,54 +211,102 @@ def _open_cluster(urn: _Urn, chain: Chain, row: int, i: int) -> int:
             target -= urn.lik[spare, i]
             spare += 1
         copy(urn.spares[spare], atom, kernel.atom_size)
-        copy(urn.logs[spare], urn.logs[e], urn.count)
         kernel.draw(kernel, kernel.no_stats, urn.spares[spare], rng)
-        kernel.log_lik(kernel, urn.spares[spare], urn.tile, urn.count, urn.logs[spare])
-        _exponentiate(urn, spare, spare + 1, i)
+        _spare_changed(urn, chain, spare, i)
     else:
         chain.z[row] = slot
         clear(chain.stats[slot], kernel.stats_size)
         kernel.gather(kernel, corner(chain.rows, row, 0), after(chain.z, row), 1, chain.stats)
         kernel.draw(kernel, chain.stats[slot], atom, rng)
-        kernel.log_lik(kernel, atom, urn.tile, urn.count, urn.logs[e])
-    _exponentiate(urn, e, e + 1, i)
+    kernel.log_lik(kernel, atom, urn.tile, urn.count, urn.logs[e])
+    _exponentiate(urn, e, e + 1, i, urn.count)
     return e
 
 
 @helper
-def _allocate_tile(urn: _Urn, chain: Chain, lo: int) -> bool:
-    z, size, discount, rng = after(chain.z, lo), chain.mix.size, chain.mix.discount, chain.rng
-    mass, lik, cumulative, m, collapsed = urn.mass, urn.lik, urn.cumulative, urn.m, urn.collapsed
-    fresh = _opening_mass(urn, chain)
-    for i in range(urn.count):
-        slot = z[i]
-        size[slot] -= 1.0
-        if size[slot] == 0.0:
-            _dissolve(urn, chain, slot, i)
-            fresh = _opening_mass(urn, chain)
-        elif collapsed:
-            mass[urn.entry[slot]] = size[slot] - discount
-        entries, total = urn.entries, 0.0
-        for attempt in range(2):
-            total = 0.0
-            for e in range(m, entries):
-                total += mass[e] * lik[e, i]
-                cumulative[e] = total
-            total += fresh * urn.opening_lik[i]
-            if 1e-200 < total < 1e200 or attempt == 1:
-                break
-            _rescale(urn, i, fresh)
-        target, pick = uniform(rng) * total, m
+def _choose(urn: _Urn, chain: Chain, i: int, u: float) -> int:
+    """Row i's entry, or ``urn.entries`` for a new cluster."""
+    mass, lik, cumulative, m, entries, rescaled = urn.mass, urn.lik, urn.cumulative, urn.m, urn.entries, False
+    while True:
+        joining = 0.0
         for e in range(m, entries):
-            pick += cumulative[e] <= target
-        if pick == entries:
-            if _open_cluster(urn, chain, lo + i, i) < 0:
-                return False
-            fresh = _opening_mass(urn, chain)
-        slot = z[i] = urn.slot[pick]
-        size[slot] += 1.0
-        if collapsed:
-            mass[pick] = size[slot] - discount
+            joining += mass[e] * lik[e, i]
+            cumulative[e] = joining
+        total = joining + urn.fresh * urn.opening_lik[i]
+        usable, target = _LEAST < total < _MOST or rescaled, u * total
+        if usable and target < joining:
+            pick = m
+            for e in range(m, entries):
+                pick += cumulative[e] <= target
+            return pick
+        if i >= urn.exact:
+            # A bound that is of little use for this row will be no better for the next.
+            urn.exact = (i & -LANES) + LANES if total < 8.0 * joining else TILE
+            _evaluate_spares(urn, chain, 0, m, i)
+            if usable:
+                if target < joining + urn.fresh * urn.opening_lik[i]:
+                    return entries
+                u = uniform(chain.rng)
+        elif usable:
+            return entries
+        else:
+            _rescale(urn, i)
+            rescaled = True
+
+
+@helper
+def _move_row(urn: _Urn, chain: Chain, lo: int, i: int, u: float) -> bool:
+    """The whole update of one row; False if there is no room."""
+    size, mass, discount, slot = chain.mix.size, urn.mass, chain.mix.discount, chain.z[lo + i]
+    size[slot] -= 1.0
+    if size[slot] == 0.0:
+        _dissolve(urn, chain, slot, i)
+    elif urn.collapsed:
+        mass[urn.entry[slot]] = size[slot] - discount
+    pick, entries = _choose(urn, chain, i, u), urn.entries
+    if pick == entries and _open_cluster(urn, chain, lo + i, i) < 0:
+        return False
+    slot = chain.z[lo + i] = urn.slot[pick]
+    size[slot] += 1.0
+    if urn.collapsed:
+        mass[pick] = size[slot] - discount
+    return True
+
+
+@helper
+def _choose_ahead(urn: _Urn, start: int) -> None:
+    """What `_choose` would pick for a vector of rows, if none of them opens or closes a cluster."""
+    mass, lik, total, running, pick = urn.mass, urn.lik, splat(0.0), splat(0.0), splat(urn.m)
+    for e in range(urn.m, urn.entries):
+        total += mass[e] * load(lik[e], start)
+    total += urn.fresh * load(urn.opening_lik, start)
+    target = load(urn.uniforms, start) * total
+    for e in range(urn.m, urn.entries):
+        running += mass[e] * load(lik[e], start)
+        pick += if_above(running, target, 0.0, 1.0)
+    store(urn.picks, start, if_above(total, _LEAST, if_above(_MOST, total, pick, urn.entries), urn.entries))
+
+
+@helper
+def _allocate_tile(urn: _Urn, chain: Chain, lo: int) -> bool:
+    z, size, uniforms, picks, slots = after(chain.z, lo), chain.mix.size, urn.uniforms, urn.picks, urn.slot
+    key, stale, collapsed = bits(chain.rng), True, urn.collapsed
+    for i in range(urn.count):
+        uniforms[i] = uniform_at(key, i)
+    for i in range(urn.count):
+        # Weights that are kept change only when a cluster opens or closes, so rows are chosen for in advance.
+        if not collapsed and size[z[i]] > 1.0:
+            if stale or i % LANES == 0:
+                _choose_ahead(urn, i & -LANES)
+                stale = False
+            if picks[i] < urn.entries:
+                size[z[i]] -= 1.0
+                z[i] = slots[int(picks[i])]
+                size[z[i]] += 1.0
+                continue
+        if not _move_row(urn, chain, lo, i, uniforms[i]):
+            return False
+        stale = True
     return True
 
 
@@ -225,9 +314,10 @@ def _allocate_tile(urn: _Urn, chain: Chain, lo: int) -> bool:
 def _allocate(urn: _Urn, chain: Chain, part: int) -> None:
     kernel = chain.kernel
     urn.clusters = chain.mix.slots
-    if urn.auxiliary:
-        for e in range(urn.m):
-            kernel.draw(kernel, kernel.no_stats, urn.spares[e], chain.rng)
+    urn.peak = -math.inf if kernel.peaked else math.inf
+    for e in range(urn.m * urn.auxiliary):
+        kernel.draw(kernel, kernel.no_stats, urn.spares[e], chain.rng)
+        urn.peak = max(urn.peak, urn.spares[e, 0])
     for group in range(chain.mix.groups + 1):
         hi = chain.group_start[group + 1]
         for lo in range(chain.group_start[group], hi, TILE):
