@@ -31,7 +31,11 @@ def _differs(value: Any, default: Any) -> bool:
     return not (value is default or (np.isscalar(value) and value == default))
 
 
+def function_name(function: Any) -> str:
+    return str(getattr(function, "__name__", type(function).__name__))
+
+
 def _show(value: Any) -> str:
     if callable(value):
-        return str(getattr(value, "__name__", value))
+        return function_name(value)
     return repr(value.tolist() if isinstance(value, np.ndarray | np.generic) else value)

@@ -87,7 +87,8 @@ class _Hierarchical(_Linear):
             return {}
         matrix, shift = family.coefficient_map
         spread = matrix @ covariance_of(shared["base_factor"]) @ matrix.T
-        return {"m0": shift + shared["m0"] @ matrix.T, "S0": spread}
+        # Draw by draw: the rounding of one large product would depend on how many draws there are.
+        return {"m0": shift + (matrix @ shared["m0"][..., None])[..., 0], "S0": spread}
 
 
 _INDEPENDENT = {

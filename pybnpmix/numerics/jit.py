@@ -4,6 +4,7 @@ import hashlib
 import os
 import re
 import sys
+import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
@@ -80,20 +81,21 @@ def cached(function: Callable[..., Any], decorator: Callable[..., Any], *args: A
     """Apply a numba decorator with a disk cache.
 
     numba misses a change to a helper in another file, so the folder is named after the fingerprint.
-    Where no folder can be written, the function is compiled in each process.
+    Where it cannot be written, the function is compiled in each process.
     """
     root = (
         os.environ.get("PYBNPMIX_CACHE_DIR")
         or os.environ.get("NUMBA_CACHE_DIR")
         or platformdirs.user_cache_dir("pybnpmix")
     )
-    with numba_settings(CACHE_DIR=str(Path(root, fingerprint(function.__module__)))):
-        try:
-            return decorator(*args, cache=True, **options)(function)
-        except RuntimeError as error:
-            if "no locator available" not in str(error):
-                raise
-            return decorator(*args, **options)(function)
+    folder = Path(root, fingerprint(function.__module__))
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:  # numba would fall back on a folder that has no fingerprint
+        return decorator(*args, **options)(function)
+    with numba_settings(CACHE_DIR=str(folder)):
+        return decorator(*args, cache=True, **options)(function)
 
 
 def jit(function: F) -> F:

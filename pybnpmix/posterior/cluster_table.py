@@ -1,7 +1,8 @@
 """The estimated clusters in each draw, whatever that draw's labels.
 
-A draw's component belongs to an estimated cluster in proportion to the rows they share. Nothing is matched
-by label, so label switching has no effect, and a draw that splits or joins clusters counts as it should.
+A draw's component goes with the estimated cluster that has most of its rows, and with any cluster most of
+whose rows it has; between several, in proportion to the rows shared. So label switching has no effect, a
+draw may split or join clusters, and the doubtful rows between two clusters do not blend their parameters.
 """
 
 from dataclasses import dataclass
@@ -22,7 +23,7 @@ _MOST_COLUMNS = 8
 
 @dataclass(frozen=True, eq=False)
 class Overlap:
-    """The rows that components share with one estimated cluster, where they share any."""
+    """The components that go with one estimated cluster."""
 
     component: Ints
     #: The shared rows as a part of the component, and as a part of the cluster.
@@ -33,17 +34,16 @@ class Overlap:
 def overlaps(mixtures: Mixtures, draws: Ints, labels: Ints) -> list[Overlap]:
     found = []
     for block, counts in overlap_blocks(draws, labels):
+        counts *= (counts == counts.max(axis=2, keepdims=True)) | (
+            counts == counts.max(axis=1, keepdims=True)
+        )
         draw, label, cluster = np.nonzero(counts)
         rows = counts[draw, label, cluster]
-        found.append(
-            (cluster, mixtures.starts[block][draw] + label, rows, rows / counts.sum(axis=2)[draw, label])
-        )
-    cluster, component, rows, share = map(np.concatenate, zip(*found, strict=True))
+        shares = rows / counts.sum(axis=2)[draw, label], rows / counts.sum(axis=1)[draw, cluster]
+        found.append((cluster, mixtures.starts[block][draw] + label, *shares))
+    cluster, *columns = map(np.concatenate, zip(*found, strict=True))
     chosen = np.split(np.argsort(cluster, kind="stable"), np.bincount(cluster).cumsum()[:-1])
-    return [
-        Overlap(component[i], share[i], rows[i] / size)
-        for i, size in zip(chosen, np.bincount(labels), strict=True)
-    ]
+    return [Overlap(*(column[index] for column in columns)) for index in chosen]
 
 
 def named_columns(name: str, values: Floats, labels: list[str]) -> dict[str, Floats]:
@@ -61,7 +61,7 @@ def named_columns(name: str, values: Floats, labels: list[str]) -> dict[str, Flo
 
 
 def cluster_draws(mixtures: Mixtures, overlap: Overlap) -> dict[str, Floats]:
-    """(T, ...) a cluster's parameters: the average, over its rows, of those of their components."""
+    """(T, ...) a cluster's parameters: those of its components, averaged by the rows shared."""
     family, share = mixtures.family, overlap.of_cluster
     starts = np.searchsorted(mixtures.draw[overlap.component], np.arange(mixtures.segments))
 

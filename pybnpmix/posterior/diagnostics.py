@@ -66,7 +66,8 @@ class Diagnostics(Clustering):
     def _verdict(self) -> tuple[bool, str]:
         """Whether the fit can be relied on, and why."""
         if self.approximate:
-            stopped = len(self.elbo) >= self._run.model.method.max_iter  # type: ignore[union-attr, arg-type]
+            method = self._run.model and self._run.model.method
+            stopped = bool(np.size(self._run.given["elbo"]) >= getattr(method, "max_iter", np.inf))
             ending = " It had not converged: raise max_iter." if stopped else ""
             return not stopped, f"This is a variational approximation, which understates uncertainty.{ending}"
         return verdict(self._rank_diagnostics, len(self.chain))

@@ -10,7 +10,6 @@ from pybnpmix.numerics.arrays import Floats, Ints
 from pybnpmix.numerics.memory import require_memory
 from pybnpmix.posterior.mixtures import Mixtures, Points, density
 from pybnpmix.posterior.run import Run
-from pybnpmix.variational.settings import MeanField
 
 
 class Fields:
@@ -97,7 +96,7 @@ class Fields:
     @property
     def approximate(self) -> bool:
         """Whether the draws are from a variational approximation rather than from the posterior."""
-        return self._run.model is not None and isinstance(self._run.model.method, MeanField)
+        return self.elbo is not None
 
     @cached_property
     def elbo(self) -> Floats | None:
@@ -184,6 +183,8 @@ class Fields:
         self._require_draws()
         if self._run.family is None:
             remedy = "DDPdensity keeps none" if self.dep else "in R, set out_param = TRUE"
+            if self.parameters:
+                remedy = "an R object does not say what its kernel is; fit.save does"
             raise ValueError(
                 f"This needs the components' parameters, which this fit from R lacks ({remedy}). "
                 "Fit the data with pybnpmix to have them."
@@ -217,7 +218,10 @@ class Fields:
 
         A draw's first ``n_clusters`` components are its clusters. The rest carry the mass of those unseen.
         """
-        return {name: getattr(self, name, values) for name, values in self._parameters.items()} or None
+        given = {
+            name.removeprefix("_parameter."): v for name, v in self._run.given.items() if isinstance(v, list)
+        }
+        return given or self._parameters or None
 
     @cached_property
     def mean(self) -> list[Floats] | None:

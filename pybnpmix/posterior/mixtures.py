@@ -211,7 +211,9 @@ def _density(mixtures: Mixtures, points: Points, as_log: bool) -> Floats:
         columns = as_columns(family.standardise(points.y, points.x))
         task = _Task(log_weight=np.log(mixtures.weight) + family.log_jacobian, columns=columns, as_log=as_log)
     task.set(
-        likelihood=Likelihood(**family.likelihood_fields()), atoms=mixtures.atoms, starts=mixtures.starts
+        likelihood=Likelihood(**family.likelihood_fields()),
+        atoms=np.ascontiguousarray(mixtures.atoms),
+        starts=mixtures.starts,
     )
     task.set(segments=mixtures.segments, count=len(points), scratch=zeros(3, TILE_STRIDE), out=out)
     if mixtures.gates is not None:

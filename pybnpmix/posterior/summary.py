@@ -36,7 +36,7 @@ def facts(fit: Diagnostics) -> dict[str, str]:
     omitted = f" ({len(data.omitted):,} omitted)" if len(data.omitted) else ""
     found = {"Data": f"{rows}{omitted}: {described}".removesuffix(": ")}
     if run.model is None:
-        found["Model"] = "fitted in R by BNPmix"
+        found["Model"] = f"read from R, and fitted by {run.given.get('_origin', 'BNPmix')}"
     else:
         kernel = type(fit.kernel).__name__ + (
             " with hyperpriors" if getattr(fit.kernel, "hyper", False) else ""

@@ -7,6 +7,9 @@ from typing import Any
 
 from numba.core import event
 
+#: Seconds before the bar appears.
+DELAY = 1.0
+
 
 class _CompileNote(event.Listener):
     def __init__(self) -> None:
@@ -32,8 +35,8 @@ def announce_compiling(enabled: bool) -> Iterator[None]:
 
 
 def progress_bar(total: int, done: int, every: int | None) -> Any:
-    """Shown after a second, and moved at most each ``every`` sweeps; never shown if that is None."""
+    """Shown on a long run, and moved at most each ``every`` sweeps; never shown if that is None."""
     from tqdm import tqdm
 
-    shown = {"disable": every is None, "miniters": every or 1, "delay": 1.0, "file": sys.stderr}
+    shown = {"disable": every is None, "miniters": every or 1, "delay": DELAY, "file": sys.stderr}
     return tqdm(total=total, initial=done, desc="Sampling", unit=" sweeps", **shown)

@@ -11,7 +11,7 @@ from pybnpmix.families.normal import DiagonalFamily, FullFamily
 from pybnpmix.families.regression import RegressionFamily
 from pybnpmix.inputs.dataset import Dataset
 from pybnpmix.inputs.scaling import Scaling
-from pybnpmix.inputs.settings import Settings
+from pybnpmix.inputs.settings import Settings, function_name
 from pybnpmix.posterior.draws import Draws
 from pybnpmix.posterior.output import Output
 from pybnpmix.posterior.run import Run, Schedule
@@ -32,7 +32,7 @@ _FAMILIES: dict[str, Any] = {cls.__name__: cls for cls in (DiagonalFamily, FullF
 def _plain(values: dict[str, Any]) -> dict[str, Any]:
     """JSON keeps a float exactly. Of a function, only the name is kept."""
     return {
-        name: {"function": value.__name__} if callable(value) else _plain_value(value)
+        name: {"function": function_name(value)} if callable(value) else _plain_value(value)
         for name, value in values.items()
     }
 
