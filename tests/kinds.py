@@ -1,0 +1,52 @@
+"""One small fit of each kind, and what it means for two fits to be the same."""
+
+import numpy as np
+
+import pybnpmix as bnp
+from pybnpmix import kernels, samplers, weights
+
+FAITHFUL = bnp.datasets.load_faithful()[:40]
+PENGUINS = bnp.datasets.load_penguins()[::8]
+WAITING = FAITHFUL["waiting"]
+
+
+def mixture(y=WAITING, **model):
+    return lambda niter, **more: bnp.fit_mixture(y, **model, niter=niter, nburn=5, seed=7, **more)
+
+
+def bnpmix(function, *args, data=None, **mcmc):
+    def fit(niter, nchains=1, thin=1, **more):
+        options = {"niter": niter, "nburn": 5, "nchains": nchains, "thin": thin, **mcmc}
+        return function(*args, mcmc=options, output={"out_param": True}, data=data, seed=7, **more)
+
+    return fit
+
+
+KINDS = {
+    "univariate": bnpmix(bnp.PYdensity, WAITING),
+    "location": bnpmix(bnp.PYdensity, FAITHFUL, model="L", method="MAR"),
+    "multivariate": bnpmix(bnp.PYdensity, FAITHFUL, method="SLI", slice_type="INDEP"),
+    "regression": bnpmix(
+        bnp.PYregression, "bill_length_mm ~ np.log(bill_depth_mm) + C(species)", data=PENGUINS
+    ),
+    "grouped": bnpmix(bnp.DDPdensity, "bill_length_mm", "species", data=PENGUINS),
+    "sticks": mixture(kernel=kernels.Laplace(), weights=weights.BetaBinomial()),
+    "logit": mixture("waiting ~ eruptions", data=FAITHFUL, weights=weights.LogitStickBreaking(4)),
+    "counts": mixture(kernel=kernels.Poisson(), weights=weights.MixtureOfFinite(), sampler=samplers.Neal3()),
+    "factor": mixture(
+        FAITHFUL, kernel=kernels.FactorAnalyzer(factors=1), weights=weights.PitmanYor(discount_prior=(1, 5))
+    ),
+}
+
+
+def where(fit):
+    """The fit's own rows, as arguments to its methods."""
+    data = fit._run.data
+    return {"points": data.y, "x": data.covariates, "group": fit.group}
+
+
+def assert_same_draws(first, second):
+    ours, theirs = first._run.draws.arrays(), second._run.draws.arrays()
+    assert ours.keys() == theirs.keys()
+    for name, values in ours.items():
+        np.testing.assert_array_equal(values, theirs[name], err_msg=name)
