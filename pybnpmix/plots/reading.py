@@ -18,6 +18,8 @@ Fits = dict[str, Fit]
 
 #: Evaluations of a component at a point that one plot may spend, and the fewest draws it averages over.
 _BUDGET, _LEAST_DRAWS = 1.5e8, 100
+#: The tails of a band need more.
+_LEAST_FOR_BAND = 500
 _FEW_ROWS = 10
 
 
@@ -63,14 +65,15 @@ def can_sample(fit: Fit) -> bool:
     return can(fit, lambda family, atoms, x: family.sample(atoms, x, np.random.default_rng(0)))
 
 
-def affordable(mixtures: Mixtures, points: float) -> Mixtures:
+def affordable(mixtures: Mixtures, points: float, band: bool = False) -> Mixtures:
     """As many evenly spaced draws as the budget allows for so many points."""
     components = len(mixtures.weight)
     if mixtures.shares is not None:  # a group reads the common measure and its own
         own = int(np.count_nonzero(mixtures.place))
         components += own // mixtures.shares.shape[1] - own
     cost = (points * (1 if mixtures.gates is None else 20) + 30 * mixtures.family.atom_size) * components
-    return mixtures.thinned(max(_LEAST_DRAWS, int(mixtures.segments * _BUDGET / max(cost, 1))))
+    least = _LEAST_FOR_BAND if band else _LEAST_DRAWS
+    return mixtures.thinned(max(least, int(mixtures.segments * _BUDGET / max(cost, 1))))
 
 
 def overall(fit: Fit, mixtures: Mixtures, keep_gates: bool = False) -> Mixtures:

@@ -91,8 +91,9 @@ def along(fit: Fit, name: str, frame: pd.DataFrame) -> pd.DataFrame:
     return pd.concat(ends).sort_values("x").assign(panel=name)
 
 
-def _mixtures(fit: Fit, column: int, cost: float) -> Mixtures:
-    return reading.overall(fit, reading.affordable(fit._mixtures, cost), keep_gates=True).marginal([column])
+def _mixtures(fit: Fit, column: int, cost: float, band: bool = False) -> Mixtures:
+    thinned = reading.affordable(fit._mixtures, cost, band)
+    return reading.overall(fit, thinned, keep_gates=True).marginal([column])
 
 
 def has_curves(fit: Fit) -> bool:
@@ -134,7 +135,7 @@ def _add_heat(sheet: Sheet, fit: Fit, names: list[str], column: int) -> None:
 
 def _means(sheet: Sheet, first: Fit, fit: Fit, names: list[str], column: int) -> list[pd.DataFrame]:
     mixtures, frames = (
-        _mixtures(fit, reading.matching_column(first, fit, column), 100 * len(names) * _SCIPY),
+        _mixtures(fit, reading.matching_column(first, fit, column), 100 * len(names) * _SCIPY, band=True),
         [],
     )
     for name in names:

@@ -105,7 +105,7 @@ def _curves_of(first: Fit, fit: Fit, slices: list[Slice], options: Options) -> l
     if not fit._has_mixtures:
         return [pd.DataFrame(_stored_curve(first, fit, piece, options)) for piece in slices]
     size = 400 if len(slices) <= 12 else 160
-    mixtures = reading.affordable(fit._mixtures, size * len(slices))
+    mixtures = reading.affordable(fit._mixtures, size * len(slices), options.band is not False)
     if slices[0].group is None:
         mixtures = reading.overall(fit, mixtures, keep_gates=slices[0].at is not None)
     marginals: dict[int, tuple[Mixtures, Floats]] = {}
