@@ -29,7 +29,7 @@ class BNPMixture(DensityMixin, BaseEstimator):
     Parameters
     ----------
     kernel, weights, sampler, niter, nburn, thin, nchains
-        As for `fit_mixture`. By default, normal components and a Dirichlet process; ``nburn`` is a quarter
+        As for `fit_mixture`. By default, normal components and a Dirichlet process; ``nburn`` is a fifth
         of ``niter``.
     inference : {"mcmc", "variational"}
     components, restarts, max_iter, tol
@@ -62,7 +62,7 @@ class BNPMixture(DensityMixin, BaseEstimator):
         weights: Any = None,
         inference: str = "mcmc",
         sampler: Any = None,
-        niter: int = 2000,
+        niter: int = 5000,
         nburn: int | None = None,
         thin: int = 1,
         nchains: int = 1,
@@ -98,7 +98,7 @@ class BNPMixture(DensityMixin, BaseEstimator):
             self.fit_ = fit_variational(named, **model, **options)
         else:
             options = {name: getattr(self, name) for name in ("sampler", "niter", "thin", "nchains")}
-            nburn = checks.integer("niter", self.niter) // 4 if self.nburn is None else self.nburn
+            nburn = checks.integer("niter", self.niter) // 5 if self.nburn is None else self.nburn
             self.fit_ = fit_mixture(named, **model, **options, nburn=nburn, progress=False)
         self.n_iter_ = self.fit_.niter if self.fit_.elbo is None else len(self.fit_.elbo)
         self.n_clusters_ = self.fit_.partition().n_clusters

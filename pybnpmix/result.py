@@ -50,19 +50,35 @@ class BNPdens(Diagnostics):
         return summarise(self)
 
     def plot(self, *args: Any, **options: Any) -> Any:
-        """A plotnine plot; see `pybnpmix.plot` for the kinds and their arguments."""
+        """A plotnine plot; see `pybnpmix.plot` for the kinds and their arguments.
+
+        >>> import pybnpmix as bnp
+        >>> type(bnp.PYdensity(bnp.datasets.load_galaxy(), seed=1).plot(show_hist=True)).__name__
+        'ggplot'
+        """
         from pybnpmix.plots.api import plot
 
         return plot(self, *args, **options)
 
     def plot_data(self, *args: Any, **options: Any) -> Any:
-        """The tidy frame that `plot` would draw, given the same arguments."""
+        """The tidy frame that `plot` would draw, given the same arguments.
+
+        >>> import pybnpmix as bnp
+        >>> set(bnp.PYdensity(bnp.datasets.load_galaxy(), seed=1).plot_data()["layer"])
+        {'density'}
+        """
         from pybnpmix.plots.api import plot_data
 
         return plot_data(self, *args, **options)
 
     def report(self, path: str | os.PathLike[str], *, title: str | None = None) -> Path:
-        """Write one self-contained HTML page about the fit, and return its path."""
+        """Write one self-contained HTML page about the fit, and return its path.
+
+        >>> import pybnpmix as bnp, tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     bnp.fit_mixture(bnp.datasets.load_galaxy(), niter=200).report(f"{folder}/galaxy.html").name
+        'galaxy.html'
+        """
         from pybnpmix.report.page import write_report
 
         return write_report(self, path, title)

@@ -58,7 +58,8 @@ def test_ctrl_c_keeps_the_draws_and_the_run_goes_on(on_disk, blocks, tmp_path, m
 
 def test_a_killed_run_goes_on_from_its_checkpoint(tmp_path):
     call = {"niter": 150_000, "thin": 50, "nchains": 2}
-    code = "from pybnpmix.storage import checkpoint; checkpoint._SEGMENT_SECONDS = 0; from tests.kinds import KINDS; "
+    code = "from pybnpmix.storage import checkpoint; checkpoint._SEGMENT_SECONDS = 0; "
+    code += "from tests.kinds import KINDS; "
     process = subprocess.Popen(
         [sys.executable, "-c", f"{code}KINDS['univariate'](**{call}, checkpoint={str(tmp_path)!r})"], cwd=ROOT
     )
@@ -171,7 +172,8 @@ def test_two_first_fits_at_once_from_a_read_only_install(tmp_path):
     before = sorted(site.rglob("*"))
     for path in [site, *before]:
         path.chmod(0o555)
-    code = "import pybnpmix as bnp; print(bnp.__file__, bnp.fit_mixture([1, 2, 9.0], niter=99, seed=1).n_clusters.sum())"
+    code = "import pybnpmix as bnp; fit = bnp.fit_mixture([1, 2, 9.0], niter=99, seed=1); "
+    code += "print(bnp.__file__, fit.n_clusters.sum())"
     env = os.environ | {
         "PYTHONPATH": str(site),
         "PYTHONDONTWRITEBYTECODE": "1",

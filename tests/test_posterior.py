@@ -44,7 +44,7 @@ def test_density_and_distribution_function(line):
     for ours, theirs in ((line.pdf, by_draw(line, "pdf", points)), (line.cdf, by_draw(line, "cdf", points))):
         np.testing.assert_allclose(ours(points), theirs.mean(axis=0), rtol=1e-10)
         expected = np.quantile(theirs, [0.1, 0.9], axis=0, method="inverted_cdf").T
-        np.testing.assert_allclose(ours(points, band=True, level=0.8)[["low", "high"]], expected, rtol=0.02)
+        np.testing.assert_allclose(ours(points, band=True, level=0.8)[["low", "high"]], expected, rtol=1e-9)
     np.testing.assert_allclose(line.logpdf(points), np.log(line.pdf(points)))
     np.testing.assert_array_equal(bnp.dBNPdens(line, points), line.pdf(points))
     assert line.pdf([1e5]) == 0 and -1e12 < line.logpdf([1e5]) < -700
@@ -164,6 +164,13 @@ def test_clusters_describe_the_rows_whatever_the_labels(space, penguins, rng):
         switched[t], order[start + new] = new[switched[t]], start + np.arange(k)
     other = replace(draws, labels=switched, weight=draws.weight[order], atoms=draws.atoms[order])
     pd.testing.assert_frame_equal(bnp.BNPdens(replace(space._run, draws=other)).clusters(labels), table)
+
+
+@pytest.mark.parametrize("formula", ["waiting ~ 1", None])
+def test_a_cluster_that_the_draws_split_has_the_spread_of_its_parts(formula, faithful):
+    fit = bnp.fit_mixture(formula or "waiting", data=faithful, niter=600, nburn=200, seed=1)
+    whole = fit.clusters(np.zeros(272, int)).loc[0]
+    assert whole["sigma2_low"] < faithful["waiting"].var() < whole["sigma2_high"] < 250
 
 
 def test_prediction_keeps_the_index_and_matches_columns_by_name(space, penguins):

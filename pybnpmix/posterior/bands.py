@@ -8,9 +8,9 @@ from pybnpmix.posterior.mixtures import Mixtures, Points, Reading
 
 def pointwise(mixtures: Mixtures, reading: Reading, points: Points, tails: tuple[float, float]) -> Floats:
     """(2, m) the quantiles ``tails`` of the draws at each point."""
-    bounds = np.empty((2, len(points)))
+    bounds, levels = np.empty((2, len(points))), np.round(tails, 12)  # (1 - 0.95) / 2 is just over 0.025
     for rows, values in mixtures.each(reading, points):
-        bounds[:, rows] = np.quantile(values, tails, axis=0, method="inverted_cdf")
+        bounds[:, rows] = np.quantile(values, levels, axis=0, method="inverted_cdf")
     return bounds
 
 

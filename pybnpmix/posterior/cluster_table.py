@@ -60,8 +60,11 @@ def named_columns(name: str, values: Floats, labels: list[str]) -> dict[str, Flo
     return {f"{name}[{labels[a]}, {labels[b]}]": values[:, a, b] for a, b in pairs}
 
 
-def cluster_draws(mixtures: Mixtures, overlap: Overlap) -> dict[str, Floats]:
-    """(T, ...) a cluster's parameters: those of its components, averaged by the rows shared."""
+def cluster_draws(mixtures: Mixtures, overlap: Overlap, x: Floats | None = None) -> dict[str, Floats]:
+    """(T, ...) a cluster's parameters: those of its components, averaged by the rows shared.
+
+    A cluster that a draw splits has the spread of its parts together; in a regression, at its design rows x.
+    """
     family, share = mixtures.family, overlap.of_cluster
     starts = np.searchsorted(mixtures.draw[overlap.component], np.arange(mixtures.segments))
 
@@ -74,24 +77,29 @@ def cluster_draws(mixtures: Mixtures, overlap: Overlap) -> dict[str, Floats]:
     ]
     values = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     draws = {name: average(value) for name, value in values.items()}
-    if isinstance(family, Gaussian):  # a cluster that a draw splits has the spread of its parts together
+    if family.regression and x is not None:
+        gap = values["beta"] - draws["beta"][mixtures.draw[overlap.component]]
+        draws["sigma2"] += average(((gap @ np.linalg.qr(x).R.T) ** 2).sum(axis=1) / len(x))
+    elif isinstance(family, Gaussian):
         gap = values["mean"] - draws["mean"][mixtures.draw[overlap.component]]
         draws["sigma2"] += average(gap[:, :, None] * gap[:, None] if values["sigma2"].ndim == 3 else gap**2)
     return draws
 
 
 def cluster_table(
-    mixtures: Mixtures, found: list[Overlap], data: Dataset, sizes: Ints, level: float
+    mixtures: Mixtures, found: list[Overlap], data: Dataset, labels: Ints, level: float
 ) -> pd.DataFrame:
     weights, rows = mixtures.average_weights(Points(data.y, data.x, data.group)), []
-    for overlap, size in zip(found, sizes, strict=True):
+    for cluster, overlap in enumerate(found):
+        members = np.flatnonzero(labels == cluster)
+        x = None if data.x is None else data.x[members]
         mass = weights[overlap.component] * overlap.of_component
         columns: dict[str, Any] = {
             "weight": np.bincount(mixtures.draw[overlap.component], mass, mixtures.segments)
         }
-        for name, values in cluster_draws(mixtures, overlap).items():
+        for name, values in cluster_draws(mixtures, overlap, x).items():
             columns |= named_columns(name, values, list(data.x_names if name == "beta" else data.y_names))
-        row = {"size": size}
+        row: dict[str, Any] = {"size": len(members)}
         for name, values in columns.items():
             low, high = np.quantile(values, [(1 - level) / 2, (1 + level) / 2])
             row |= {name: values.mean(), f"{name}_low": low, f"{name}_high": high}

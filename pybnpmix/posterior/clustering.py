@@ -99,9 +99,7 @@ class Clustering(Densities):
         [4.0, 2.0]
         """
         level, found = checks.number("level", level, 0, 1), self._overlaps(partition)
-        return cluster_table(
-            self._mixtures, found, self._run.data, np.bincount(self._labels(partition)), level
-        )
+        return cluster_table(self._mixtures, found, self._run.data, self._labels(partition), level)
 
     def _membership(self, points: Points, partition: Any) -> Floats:
         logs = np.column_stack([part.mean(log_density, points) for part in self._cluster_mixtures(partition)])

@@ -216,8 +216,8 @@ class Densities(Fields):
 
         >>> import pybnpmix as bnp
         >>> fit = bnp.fit_mixture("waiting ~ eruptions", data=bnp.datasets.load_faithful(), seed=1)
-        >>> fit.conditional_mean({"eruptions": [2, 4.5]}).round(-1)
-        array([50., 80.])
+        >>> fit.conditional_mean({"eruptions": [2.3, 4.3]}).round(-1)
+        array([60., 80.])
         """
         mixtures = self._mixtures.marginal(self._columns(dimension, "conditional_mean"))
         located = self._at(np.zeros((1, 1)), None, x, group)

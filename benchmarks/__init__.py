@@ -1,0 +1,1 @@
+"""Speed, as ratios to peers run beside us. `python -m benchmarks --help` lists the parts."""

@@ -1,0 +1,46 @@
+"""Run the benchmarks beside whichever peers are installed, and print Markdown tables."""
+
+import os
+
+# Before numpy loads: every figure is for one core unless it says otherwise.
+os.environ.update(dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"))
+
+import argparse
+import warnings
+
+from benchmarks import analyses, growth, python_peers, samplers, start
+from benchmarks.measure import machine
+
+PARTS = {
+    "samplers": samplers.run,
+    "analyses": analyses.run,
+    "partition": analyses.run_partition,
+    "python": python_peers.run,
+    "growth": growth.run,
+    "memory": growth.run_memory,
+    "threads": growth.run_threads,
+    "plots": growth.run_plots,
+    "start": start.run,
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {', '.join(PARTS)}; by default all")
+    parser.add_argument("--seeds", type=int, default=3, help="runs of each peer; ours get four times as many")
+    parser.add_argument(
+        "--yardstick",
+        metavar="FILE",
+        help="another sampler to time: a file whose run(y, niter, start=labels) gives (µs a sweep, trace)",
+    )
+    options = parser.parse_args()
+    if unknown := set(options.parts) - set(PARTS):
+        parser.error(f"no such part: {', '.join(unknown)}")
+    warnings.simplefilter("ignore", UserWarning)
+    print(machine(), flush=True)
+    for name in options.parts or PARTS:
+        PARTS[name](options)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,71 @@
+"""Clocks, memory and tables."""
+
+import platform
+import re
+import resource
+import statistics
+import sys
+import time
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from importlib.metadata import version
+from multiprocessing import get_context
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import psutil
+
+
+def machine() -> str:
+    info = Path("/proc/cpuinfo")
+    named = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
+    cores = f"{psutil.cpu_count()} logical on {psutil.cpu_count(logical=False)} physical cores"
+    software = ", ".join(f"{name} {version(name)}" for name in ("numba", "numpy"))
+    processor = named[1] if named else platform.processor()
+    return f"{processor}, {cores}; Python {platform.python_version()}, {software}"
+
+
+def timed(function: Callable[[], Any], clock: Callable[[], float] = time.process_time) -> tuple[float, Any]:
+    began = clock()
+    result = function()
+    return clock() - began, result
+
+
+def seconds(
+    function: Callable[[], Any], repeats: int = 3, clock: Callable[[], float] = time.process_time
+) -> float:
+    """The median, after a call that compiles and is not counted."""
+    function()
+    return statistics.median(timed(function, clock)[0] for _ in range(repeats))
+
+
+def peak_megabytes() -> float:
+    """Of this process. On Linux ru_maxrss would count the parent's too."""
+    status = Path("/proc/self/status")
+    if status.exists():
+        return int(re.findall(r"VmHWM:\s*(\d+)", status.read_text())[0]) * 1024 / 1e6
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+
+
+def in_new_process(function: Callable[..., Any], *args: Any) -> Any:
+    with ProcessPoolExecutor(1, mp_context=get_context("spawn")) as pool:
+        return pool.submit(function, *args).result()
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, float):
+        return "–" if np.isnan(value) else f"{float(f'{value:.3g}'):,.10g}"
+    return f"{value:,}" if isinstance(value, int) else str(value)
+
+
+def show(title: str, rows: list[dict[str, Any]]) -> None:
+    names = list(dict.fromkeys(name for row in rows for name in row))
+    lines = [names, ["---"] * len(names), *([_cell(row.get(name, np.nan)) for name in names] for row in rows)]
+    print(f"\n### {title}\n", *(f"| {' | '.join(line)} |" for line in lines), sep="\n", flush=True)
+
+
+def blobs(n: int, p: int, clusters: int = 2, seed: int = 0) -> np.ndarray:
+    """Equal clusters of unit variance, 4 apart in every column."""
+    rng = np.random.default_rng(seed)
+    return rng.normal(size=(n, p)) + 4 * (rng.permutation(n) % clusters - (clusters - 1) / 2)[:, None]

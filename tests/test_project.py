@@ -1,0 +1,96 @@
+"""The docs' examples, the public names, and the direction of imports."""
+
+import ast
+import inspect
+import re
+import runpy
+import shlex
+import shutil
+from pathlib import Path
+
+import pytest
+
+import pybnpmix as bnp
+from pybnpmix.cli.main import main
+from tests.test_r_support import REFERENCE, need
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(
+        rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.MULTILINE | re.DOTALL
+    )
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name
+)
+def test_python_examples_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    shutil.copytree(REFERENCE.parent, "tests/reference")
+    shutil.copy(REFERENCE / "univariate.rds", "theirs.rds")
+    names = {}
+    for code in sorted(blocks(page, "python"), key=lambda code: 'package="BNPmix"' in code):
+        if 'package="BNPmix"' in code:
+            need("BNPmix")
+        exec(code, names)
+    assert "bnp" in names
+
+
+def test_command_line_examples_run(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    lines = blocks(ROOT / "docs/cli.md", "sh")[0].splitlines()
+    assert lines and [main(shlex.split(line)[1:]) for line in lines] == [0] * len(lines)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target in re.findall(r"\]\((?!http)([^)]+)\)", page.read_text(encoding="utf-8")):
+        name, _, anchor = target.partition("#")
+        path = page.parent / name if name else page
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.MULTILINE)
+            assert anchor in [
+                re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings
+            ], target
+
+
+def test_the_table_of_combinations_is_current():
+    assert runpy.run_path(ROOT / "docs/make_combinations.py")["page"]() == (
+        ROOT / "docs/combinations.md"
+    ).read_text(encoding="utf-8")
+
+
+def public():
+    for name in (*bnp.__all__, "estimator"):
+        value = getattr(bnp, name)
+        if inspect.ismodule(value):
+            yield from ((f"{name}.{inner}", getattr(value, inner)) for inner in value.__all__)
+        else:
+            yield name, value
+    yield from (
+        (f"BNPdens.{name}", method)
+        for name, method in inspect.getmembers(bnp.BNPdens, inspect.isfunction)
+        if name[0] != "_"
+    )
+
+
+def test_every_public_name_has_an_example():
+    assert [name for name, value in public() if ">>>" not in (value.__doc__ or "")] == []
+
+
+def test_imports_point_down_the_layout():
+    table = (ROOT / "docs/architecture.md").read_text(encoding="utf-8").partition("## The compiled")[0]
+    cells = "".join(re.findall(r"^\| (`.*?) \|", table, re.MULTILINE))
+    order = ["__init__", "__main__", *re.findall(r"`(\w+)(?:/|\.py)`", cells), "version"]
+    upward = []
+    for path in (ROOT / "pybnpmix").rglob("*.py"):
+        own = order.index(path.relative_to(ROOT / "pybnpmix").parts[0].removesuffix(".py"))
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.module.partition(".")[0] == "pybnpmix":
+                names = node.module.split(".")[1:2] or [alias.name for alias in node.names]
+                upward += [(path.name, name) for name in names if order.index(name) < own]
+    assert upward == []
