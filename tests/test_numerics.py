@@ -55,6 +55,18 @@ def test_vector_exp_and_log_match_numpy():
     np.testing.assert_allclose(logs, np.log(exps), rtol=1e-14, atol=1e-15)
 
 
+def test_the_cheap_bound_on_exp_is_one_and_is_close():
+    @compiled
+    def bound(x: Vec, out: Vec, count: int) -> None:
+        for i in range(0, count, lanes.LANES):
+            lanes.store(out, i, lanes.exp_bound(lanes.load(x, i)))
+
+    x = np.append(np.linspace(-699, 699, 160_000), np.arange(-1000, 1000) * np.log(2))
+    out = np.empty_like(x)
+    bound(x, out, len(x))
+    assert (out / np.exp(x)).min() > 1 and (out / np.exp(x)).max() < 1.07
+
+
 def test_vector_exp_saturates():
     x = np.tile([-np.inf, -701.0, np.nan, 1e9], 4)
     exps = np.empty(16)

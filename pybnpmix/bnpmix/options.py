@@ -114,7 +114,7 @@ def _clash(values: dict[str, Any], defaulted: set[str], data: Dataset, hyper: bo
     shape = "tau1" if data.x is not None else "a1" if "s21" in values else None
     for name, variance in zip(data.y_names, moments.var, strict=True):
         if shape in defaulted and not 1e-2 < variance < 1e4:
-            return f"the hyperprior on b0 has the variance of {name!r}, {variance:.2g}, as its shape {shape}"
+            return f"{shape}, the shape of b0's gamma prior, is the variance of {name!r}, here {variance:.2g}"
         if "S20" in defaulted and not 1e-3 < variance < 25:
             return (
                 f"S20 gives the cluster means an sd of 1, and {name!r} has an sd of {np.sqrt(variance):.2g}"

@@ -115,11 +115,16 @@ def finish_full(atom: Vec, p: int) -> None:
 def full_distance(atom: Vec, tile: Mat, i: int, p: int) -> Lanes:
     _, shift, factor = full_parts(atom, p)
     distance = splat(0.0)
-    for a in range(p):
-        residual = splat(-shift[a])
+    if p % 2:
+        residual = factor[0, 0] * load(tile[0], i) - shift[0]
+        distance = residual * residual
+    for a in range(p % 2, p, 2):  # two rows of U at a time share their loads, and do not wait for each other
+        first, second = splat(-shift[a]), factor[a + 1, a + 1] * load(tile[a + 1], i) - shift[a + 1]
         for b in range(a + 1):
-            residual += factor[a, b] * load(tile[b], i)
-        distance += residual * residual
+            values = load(tile[b], i)
+            first += factor[a, b] * values
+            second += factor[a + 1, b] * values
+        distance += first * first + second * second
     return distance
 
 

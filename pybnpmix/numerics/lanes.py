@@ -149,6 +149,12 @@ def _horner(builder: Any, x: Any, coefficients: list[float]) -> Any:
     return total
 
 
+def _clamp(builder: Any, x: Any) -> Any:
+    high, low = _constant(700.0), _constant(-700.0)
+    x = _if_above(builder, x, low, x, low)
+    return _if_above(builder, x, high, high, x)
+
+
 # Adding this rounds a double to an integer and leaves that integer in the low bits.
 _ROUNDER = 1.5 * 2.0**52
 
@@ -158,14 +164,24 @@ def exp(typing: Any, x: Any) -> Any:
     """e^x to 13 digits; 0 below -700 or for NaN, and e^700 above 700."""
 
     def emit(context: Any, b: Any, signature: Any, args: Any) -> Any:
-        high, low = _constant(700.0), _constant(-700.0)
-        x = _if_above(b, args[0], low, args[0], low)
-        x = _if_above(b, x, high, high, x)
+        x, low = _clamp(b, args[0]), _constant(-700.0)
         rounded = _fma(b, x, _constant(1 / math.log(2)), _constant(_ROUNDER))
         remainder = _fma(b, b.fsub(rounded, _constant(_ROUNDER)), _constant(-math.log(2)), x)
         series = _horner(b, remainder, [1 / math.factorial(k) for k in range(12)])
         power = b.shl(b.add(b.bitcast(rounded, _INTEGERS), _constant(1023)), _constant(52))
         return _if_above(b, x, low, b.fmul(series, b.bitcast(power, _DOUBLES)), _constant(0.0))
+
+    return _LANES(_LANES), emit
+
+
+@primitive
+def exp_bound(typing: Any, x: Any) -> Any:
+    """At least `exp`, and within 7% of it, at a fifth of the cost: the chords of 2^t between whole t."""
+
+    def emit(context: Any, b: Any, signature: Any, args: Any) -> Any:
+        # Beside 2^32 the low bits hold t in fixed point, which shifted up are an exponent and a mantissa.
+        fixed = _fma(b, _clamp(b, args[0]), _constant(1 / math.log(2)), _constant(2.0**32 + 1023 + 2.0**-19))
+        return b.bitcast(b.shl(b.bitcast(fixed, _INTEGERS), _constant(32)), _DOUBLES)
 
     return _LANES(_LANES), emit
 

@@ -61,11 +61,11 @@ def verdict(table: pd.DataFrame, draws: int) -> tuple[bool, str]:
         return False, f"The run is too short: it has only {draws} draws. {remedy}"
     if ess.empty:
         return True, "Nothing that is monitored varies between draws, so convergence cannot be judged."
-    faults = [f"{ess.idxmin()} has an effective size of {ess.min():.0f} (under {LEAST_ESS})"] * int(
+    faults = [f"{ess.idxmin()} has an effective size of {int(ess.min())} (under {LEAST_ESS})"] * int(
         ess.min() < LEAST_ESS
     )
     if rhat.max() > MOST_RHAT:
-        faults.append(f"{rhat.idxmax()} has an R-hat of {rhat.max():.2f} (over {MOST_RHAT})")
+        faults.append(f"{rhat.idxmax()} has an R-hat of {rhat.max():.3f} (over {MOST_RHAT})")
     if faults:
         return False, f"The run is too short: {' and '.join(faults)}. {remedy}"
     return (

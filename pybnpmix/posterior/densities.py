@@ -56,6 +56,8 @@ class Densities(Fields):
             for i in (index, x_index, getattr(group, "index", None))
             if isinstance(i, pd.Index) and len(i) == m
         ]
+        if not indexes and codes is not None and 1 < len(set(codes)) == m:
+            indexes = [pd.Index([data.levels[code] for code in codes], name="group", tupleize_cols=False)]
         full = [None if v is None else np.broadcast_to(v, (m, *v.shape[1:])) for v in parts.values()]
         return Points(*full), indexes[0] if indexes else None  # type: ignore[arg-type]
 

@@ -1,6 +1,7 @@
 """A fit in words and small tables, for the terminal, notebooks and the report."""
 
 import html
+import re
 import textwrap
 
 import numpy as np
@@ -26,6 +27,10 @@ def title(fit: Diagnostics) -> str:
     return f"{kind}, variational approximation" if fit.approximate else kind
 
 
+def _rounded(text: str) -> str:
+    return re.sub(r"(?<![\w.])\d+\.\d{5,}(e-?\d+)?", lambda number: f"{float(number[0]):.4g}", text)
+
+
 def facts(fit: Diagnostics) -> dict[str, str]:
     """What was fitted and how. Cheap, so that a repr can use it."""
     run, data = fit._run, fit._run.data
@@ -41,7 +46,7 @@ def facts(fit: Diagnostics) -> dict[str, str]:
         kernel = type(fit.kernel).__name__ + (
             " with hyperpriors" if getattr(fit.kernel, "hyper", False) else ""
         )
-        found |= {"Kernel": kernel, "Weights": repr(fit.weights), "Method": repr(run.model.method)}
+        found |= {"Kernel": kernel, "Weights": _rounded(repr(fit.weights)), "Method": repr(run.model.method)}
     draws = len(fit.chain)
     if fit.elbo is not None:
         found["Draws"] = f"{draws:,}, after {count(len(fit.elbo), 'iteration')} (ELBO {fit.elbo[-1]:,.1f})"

@@ -1,7 +1,8 @@
 """Starting labels from k-means++.
 
-A sampler splits a cluster far more readily than it merges the pieces that k-means cuts one into, above all
-with many rows and columns. So the default start joins pieces while that makes a better partition.
+With many rows and columns, a sampler splits a cluster far more readily than it merges the pieces that
+k-means cuts one into, so the default start joins pieces while that makes a better partition. On small data
+merging is the easier way, above all under a vague prior, and the start is a few pieces as they are.
 """
 
 import itertools
@@ -16,6 +17,8 @@ from pybnpmix.partitions.draws import by_size
 
 #: Only this many rows choose the centres, and only this many columns are given a full covariance.
 _ROWS, _FULL_COLUMNS = 5000, 30
+#: Data is small up to this value of n p².
+_SMALL = 25_000
 
 
 def _some(values: Floats, rng: np.random.Generator) -> Ints:
@@ -67,9 +70,10 @@ def _joined(moments: Floats) -> Ints:
 
 def default_labels(y: Floats, most: int, rng: np.random.Generator) -> Ints:
     """With few components in the model, all of them start in use."""
-    pieces = 2 + int(math.log(len(y)) * (2 if y.shape[1] <= _FULL_COLUMNS else 0.5))
+    small = y.size * y.shape[1] <= _SMALL
+    pieces = 2 + int(math.log(len(y)) * (0.5 if small or y.shape[1] > _FULL_COLUMNS else 2))
     labels = kmeans_labels(y, min(most, pieces), rng)
-    if most <= 5:
+    if small or most <= 5:
         return labels
     some = np.union1d(_some(y, rng), np.unique(labels, return_index=True)[1])
     rows = np.column_stack([np.ones(len(some)), Scaling.of(y[some])(y[some])])

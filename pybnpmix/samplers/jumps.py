@@ -24,7 +24,8 @@ from pybnpmix.samplers.chain import Chain, Step
 _LARGE = 0.03
 #: The move is skipped while a group can join more clusters than this.
 _DEPTH = 48
-_ROUNDS = 2
+#: Setting up costs as much as two rounds, so several rounds are made once in a few sweeps.
+_ROUNDS, _EVERY = 5, 3
 
 
 class _Jumps(Struct):
@@ -214,7 +215,7 @@ def _draw_labels(s: _Jumps, chain: Chain, g: int) -> None:
 @native
 def _move(s: _Jumps, chain: Chain, part: int) -> None:
     mix = chain.mix
-    if not _list_clusters(s, chain):
+    if chain.sweep % _EVERY or not _list_clusters(s, chain):
         return
     _order_rows(s, chain)
     for g in range(mix.groups + 1):

@@ -103,7 +103,7 @@ class Neal2(Sampler):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Neal3(Neal2):
-    """Neal's algorithm 3, which integrates the atoms out too: slower sweeps that mix better.
+    """Neal's algorithm 3, which integrates the atoms out too, at several times the cost of a sweep.
 
     >>> import pybnpmix as bnp
     >>> bnp.samplers.Neal3()

@@ -16,7 +16,18 @@ import math
 
 import numpy as np
 
-from pybnpmix.numerics.lanes import LANES, TILE, TILE_STRIDE, exp, if_above, load, maximum, splat, store
+from pybnpmix.numerics.lanes import (
+    LANES,
+    TILE,
+    TILE_STRIDE,
+    exp,
+    exp_bound,
+    if_above,
+    load,
+    maximum,
+    splat,
+    store,
+)
 from pybnpmix.numerics.native import Struct, helper, native
 from pybnpmix.numerics.pointers import IntVec, Mat, Vec, after, clear, copy, corner, zeros
 from pybnpmix.numerics.random import TINY, below, beta, bits, uniform, uniform_at
@@ -24,7 +35,7 @@ from pybnpmix.samplers.chain import Chain, Step
 from pybnpmix.samplers.predictive import predictive_steps
 from pybnpmix.weights.contract import add_slot, leftover, opening
 
-#: A row whose terms sum to less or more than this is rescaled.
+#: A row whose terms sum to less or more than this is worked out on a scale of its own.
 _LEAST, _MOST = 1e-200, 1e200
 
 
@@ -52,9 +63,9 @@ class _Urn(Struct):
     logs: Mat
     lik: Mat
     top: Vec
-    #: Summed over the openings; from row ``exact`` on, only an upper bound on that.
+    #: Summed over the openings. Of auxiliary atoms only a bound: a close one up to row ``evaluated``.
     opening_lik: Vec
-    exact: int
+    evaluated: int
     #: The mass of each opening.
     fresh: float
     uniforms: Vec
@@ -79,44 +90,43 @@ def urn_steps(chain: Chain, collapsed: bool, auxiliary: int) -> list[Step]:
     urn.set(uniforms=zeros(TILE), picks=zeros(TILE))
     if auxiliary:
         return [Step(_allocate, urn)]
+    urn.opening_lik = urn.lik[0]
     urn.log_predictive = zeros(chain.columns.shape[1])
     return [*predictive_steps(chain, urn.log_predictive), Step(_allocate, urn)]
 
 
 @helper
-def _exponentiate(urn: _Urn, first: int, last: int, start: int, stop: int) -> None:
-    """Bring ``lik`` up to date for some entries and rows, and with it ``opening_lik``."""
-    logs, lik, m, tops, opening_lik = urn.logs, urn.lik, urn.m, urn.top, urn.opening_lik
-    for i in range(start & -LANES, stop, LANES):
+def _exponentiate(urn: _Urn, first: int, last: int, row: int) -> None:
+    """Bring ``lik`` up to date for some entries, from ``row`` on."""
+    logs, lik, tops = urn.logs, urn.lik, urn.top
+    for i in range(row & -LANES, urn.count, LANES):
         top = load(tops, i)
         for e in range(first, last):
             store(lik[e], i, exp(load(logs[e], i) - top))
-        if first < m:
-            total = splat(0.0)
-            for e in range(m):
-                total += load(lik[e], i)
-            store(opening_lik, i, total)
 
 
 @helper
 def _evaluate_spares(urn: _Urn, chain: Chain, first: int, last: int, row: int) -> None:
-    """From ``row`` up to ``urn.exact``."""
-    kernel, start = chain.kernel, row & -LANES
-    tile, count = corner(urn.tile, 0, start), min(urn.exact, urn.count) - start
+    """Some of the auxiliary atoms, and the close bound on them all, from ``row`` up to ``urn.evaluated``."""
+    kernel, start, stop, logs, m = chain.kernel, row & -LANES, min(urn.evaluated, urn.count), urn.logs, urn.m
     for e in range(first, last):
-        kernel.log_lik(kernel, urn.spares[e], tile, count, after(urn.logs[e], start))
-    _exponentiate(urn, first, last, start, start + count)
+        kernel.log_lik(kernel, urn.spares[e], corner(urn.tile, 0, start), stop - start, after(logs[e], start))
+    for i in range(start, stop, LANES):
+        top, total = load(urn.top, i), splat(0.0)
+        for e in range(m):
+            total += exp_bound(load(logs[e], i) - top)
+        store(urn.opening_lik, i, total)
 
 
 @helper
 def _bound_spares(urn: _Urn) -> None:
-    for i in range(urn.exact, urn.count, LANES):
-        store(urn.opening_lik, i, urn.m * exp(urn.peak - load(urn.top, i)))
+    for i in range(urn.evaluated, urn.count, LANES):
+        store(urn.opening_lik, i, urn.m * exp_bound(urn.peak - load(urn.top, i)))
 
 
 @helper
 def _spare_changed(urn: _Urn, chain: Chain, spare: int, i: int) -> None:
-    if i < urn.exact:
+    if i < urn.evaluated:
         _evaluate_spares(urn, chain, spare, spare + 1, i)
     if urn.spares[spare, 0] > urn.peak:
         urn.peak = urn.spares[spare, 0]
@@ -156,8 +166,8 @@ def _open_tile(urn: _Urn, chain: Chain, lo: int) -> None:
         for e in range(first, urn.entries):
             largest = maximum(load(logs[e], i), largest)
         store(top, i, largest)
-    _exponentiate(urn, first, urn.entries, 0, count)
-    urn.exact = 0 if urn.auxiliary else TILE
+    _exponentiate(urn, first, urn.entries, 0)
+    urn.evaluated = 0 if urn.auxiliary else TILE
     _bound_spares(urn)
     urn.fresh = _opening_mass(urn, chain)
 
@@ -176,18 +186,23 @@ def _dissolve(urn: _Urn, chain: Chain, slot: int, i: int) -> None:
 
 
 @helper
-def _rescale(urn: _Urn, i: int) -> None:
-    """Scale row i to the largest term it can still choose: the tile's scale has over- or underflowed."""
+def _settle(urn: _Urn, i: int, entries: int, top: float) -> None:
+    """Work out row i's first entries exactly. A row that nothing can explain follows the prior."""
+    total = 0.0
+    for e in range(entries):
+        gap = urn.logs[e, i] - top if abs(top) < math.inf else 0.0
+        urn.lik[e, i] = math.exp(min(gap, 700.0)) if gap > -700.0 else 0.0
+        total += urn.lik[e, i] * (e < urn.m)
+    urn.opening_lik[i] = total
+
+
+@helper
+def _largest_term(urn: _Urn, i: int) -> float:
     top = -math.inf
     for e in range(urn.entries):
         term = urn.logs[e, i] + math.log(urn.fresh if e < urn.m else urn.mass[e])
         top = term if term > top else top
-    urn.opening_lik[i] = 0.0
-    for e in range(urn.entries):
-        gap = urn.logs[e, i] - top if abs(top) < math.inf else 0.0
-        urn.lik[e, i] = math.exp(min(gap, 700.0)) if gap > -700.0 else 0.0
-        if e < urn.m:
-            urn.opening_lik[i] += urn.lik[e, i]
+    return top
 
 
 @helper
@@ -219,39 +234,43 @@ def _open_cluster(urn: _Urn, chain: Chain, row: int, i: int) -> int:
         kernel.gather(kernel, corner(chain.rows, row, 0), after(chain.z, row), 1, chain.stats)
         kernel.draw(kernel, chain.stats[slot], atom, rng)
     kernel.log_lik(kernel, atom, urn.tile, urn.count, urn.logs[e])
-    _exponentiate(urn, e, e + 1, i, urn.count)
+    _exponentiate(urn, e, e + 1, i)
     return e
+
+
+@helper
+def _accumulate(urn: _Urn, i: int) -> float:
+    """Row i's terms for joining each cluster, summed into ``cumulative``."""
+    mass, lik, cumulative, total = urn.mass, urn.lik, urn.cumulative, 0.0
+    for e in range(urn.m, urn.entries):
+        total += mass[e] * lik[e, i]
+        cumulative[e] = total
+    return total
 
 
 @helper
 def _choose(urn: _Urn, chain: Chain, i: int, u: float) -> int:
     """Row i's entry, or ``urn.entries`` for a new cluster."""
-    mass, lik, cumulative, m, entries, rescaled = urn.mass, urn.lik, urn.cumulative, urn.m, urn.entries, False
-    while True:
-        joining = 0.0
-        for e in range(m, entries):
-            joining += mass[e] * lik[e, i]
-            cumulative[e] = joining
+    joining = _accumulate(urn, i)
+    total = joining + urn.fresh * urn.opening_lik[i]
+    usable = _LEAST < joining < _MOST and total < _MOST
+    if i >= urn.evaluated and not (usable and u * total < joining):
+        # A bound that is of little use for this row will be no better for the next.
+        urn.evaluated = (i & -LANES) + LANES if total < 4.0 * joining else TILE
+        _evaluate_spares(urn, chain, 0, urn.m, i)
+    if not usable:  # the tile's scale has over- or underflowed for what this row can still choose
+        _settle(urn, i, urn.entries, _largest_term(urn, i))
+        joining = _accumulate(urn, i)
         total = joining + urn.fresh * urn.opening_lik[i]
-        usable, target = _LEAST < total < _MOST or rescaled, u * total
-        if usable and target < joining:
-            pick = m
-            for e in range(m, entries):
-                pick += cumulative[e] <= target
-            return pick
-        if i >= urn.exact:
-            # A bound that is of little use for this row will be no better for the next.
-            urn.exact = (i & -LANES) + LANES if total < 8.0 * joining else TILE
-            _evaluate_spares(urn, chain, 0, m, i)
-            if usable:
-                if target < joining + urn.fresh * urn.opening_lik[i]:
-                    return entries
-                u = uniform(chain.rng)
-        elif usable:
-            return entries
-        else:
-            _rescale(urn, i)
-            rescaled = True
+    elif urn.auxiliary and u * total >= joining:
+        _settle(urn, i, urn.m, urn.top[i])
+        exact = joining + urn.fresh * urn.opening_lik[i]
+        if u * total >= exact:
+            u, total = uniform(chain.rng), exact
+    pick, cumulative, target = urn.m, urn.cumulative, u * total
+    for e in range(urn.m, urn.entries):
+        pick += cumulative[e] <= target
+    return pick
 
 
 @helper
@@ -284,7 +303,7 @@ def _choose_ahead(urn: _Urn, start: int) -> None:
     for e in range(urn.m, urn.entries):
         running += mass[e] * load(lik[e], start)
         pick += if_above(running, target, 0.0, 1.0)
-    store(urn.picks, start, if_above(total, _LEAST, if_above(_MOST, total, pick, urn.entries), urn.entries))
+    store(urn.picks, start, if_above(running, _LEAST, if_above(_MOST, total, pick, urn.entries), urn.entries))
 
 
 @helper
@@ -303,6 +322,14 @@ def _allocate_tile(urn: _Urn, chain: Chain, lo: int) -> bool:
                 size[z[i]] -= 1.0
                 z[i] = slots[int(picks[i])]
                 size[z[i]] += 1.0
+                continue
+        elif size[z[i]] > 1.0:
+            # Most rows stay, and then the next need not wait for this one.
+            own = urn.entry[z[i]]
+            joining = _accumulate(urn, i) - urn.lik[own, i]
+            target = uniforms[i] * (joining + urn.fresh * urn.opening_lik[i])
+            gap = urn.cumulative[own] - urn.lik[own, i] - target
+            if 0.0 < gap < (urn.mass[own] - 1.0) * urn.lik[own, i] and _LEAST < joining < _MOST:
                 continue
         if not _move_row(urn, chain, lo, i, uniforms[i]):
             return False

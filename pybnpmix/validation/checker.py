@@ -40,7 +40,10 @@ _ADVICE = {
 
 @dataclass(frozen=True, eq=False)
 class KernelCheck:
-    """True if the kernel passed. ``table`` has a row for each check, with its worst error and the limit."""
+    """True if the kernel passed. ``table`` has a row for each check, with its worst error and the limit.
+
+    A sampler's is in Monte Carlo standard errors; the others are relative errors.
+    """
 
     table: pd.DataFrame
 
@@ -55,6 +58,7 @@ class KernelCheck:
         failed = self.table.index[~self.table["passed"]]
         advice = dict.fromkeys(_ADVICE.get(name, _ADVICE["sampler"]) for name in failed)
         verdict = "The kernel passed." if self.passed else "The kernel FAILED."
+        verdict += " A sampler's error is in Monte Carlo standard errors."
         return "\n".join([verdict, self.table.to_string(float_format="{:.3g}".format), *advice])
 
 
