@@ -3,6 +3,7 @@
 import io
 import time
 from argparse import Namespace
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -17,17 +18,19 @@ ONE_CORE = {"seed": 1, "threads": 1, "progress": False}
 def _sweep(name: str, y: np.ndarray, **model: Any) -> dict[str, Any]:
     """Timed from where a first run ended, so that the start does not count."""
     sweeps = max(50, min(3000, 20_000_000 // y.size))
-    start = bnp.fit_mixture(
-        y, **model, sampler=bnp.samplers.ICS(), niter=sweeps, nburn=sweeps - 1, **ONE_CORE
-    )
+    schedule = {"niter": sweeps, "nburn": sweeps - 1, "thin": 10}
+    start = bnp.fit_mixture(y, **model, sampler=bnp.samplers.ICS(), **schedule, **ONE_CORE)
     spent, fit = timed(partial(start.resume, sweeps, threads=1, progress=False))
-    # A row is weighed against the common clusters and its own group's.
-    place, clusters = fit._run.draws.place, fit.n_clusters[-1]
-    last = place[len(place) - fit._run.draws.n_components[-1] :][:clusters]
-    pairs = len(y) * (np.sum(last == 0) + np.sum(last > 0) / len(fit.groups or [0]))
+    clusters = reached = fit.n_clusters.mean()
+    if fit.dep:  # a row is weighed against the common clusters and its own group's
+        common = np.mean(
+            [len(set(labels[own == 0])) for labels, own in zip(fit.clust, fit.group_log, strict=True)]
+        )
+        reached = common + (clusters - common) / len(fit.groups)
+    pairs = len(y) * reached
     return {
         "Case": name,
-        "Clusters": int(clusters),
+        "Clusters": float(clusters),
         "µs a sweep": spent / sweeps * 1e6,
         "ns a row": spent / sweeps / len(y) * 1e9,
         "ns a row and cluster": spent / sweeps / pairs * 1e9,
@@ -77,25 +80,28 @@ def run_memory(options: Namespace) -> None:
     show("PYdensity and its partition, p = 2", [in_new_process(_whole, *size) for size in sizes])
 
 
+def _in_turns(first: Callable[[], Any], second: Callable[[], Any], repeats: int) -> tuple[float, float]:
+    """Median wall times, taken alternately so that a busy spell slows both."""
+    times = [[timed(call, time.perf_counter)[0] for call in (first, second)] for _ in range(1 + repeats)]
+    return tuple(np.median(times[1:], axis=0).tolist())
+
+
 def run_threads(options: Namespace) -> None:
-    wall, rows, y = partial(seconds, clock=time.perf_counter), [], blobs(1_000_000, 2)
-    models = {
-        "slice": {"sampler": bnp.samplers.Slice()},
-        "blocked Gibbs": {"weights": bnp.weights.TruncatedStickBreaking(10)},
-    }
+    rows, y, repeats = [], blobs(1_000_000, 2), 1 + 2 * options.seeds
+    models = {"slice": {"sampler": bnp.samplers.Slice()}}
+    models["blocked Gibbs"] = {"weights": bnp.weights.TruncatedStickBreaking(10)}
     for name, model in models.items():
-        start = bnp.fit_mixture(y, **model, niter=5, thin=50, **ONE_CORE)
-        one, two = (wall(partial(start.resume, 200, threads=threads, progress=False)) for threads in (1, 2))
+        resume = partial(
+            bnp.fit_mixture(y, **model, niter=5, thin=50, **ONE_CORE).resume, 200, progress=False
+        )
+        one, two = _in_turns(partial(resume, threads=1), partial(resume, threads=2), repeats)
         rows.append(
-            {
-                "Case": f"200 {name} sweeps of 1,000,000 rows",
-                "One thread, s": one,
-                "Two, s": two,
-                "Ratio": one / two,
-            }
+            {"200 sweeps of 1,000,000 rows": name, "One thread, s": one, "Two, s": two, "Ratio": one / two}
         )
     fit = partial(bnp.PYdensity, blobs(10_000, 4), seed=1, threads=2)
-    one, two = (wall(partial(fit, {"nchains": chains, "print_message": False})) for chains in (1, 2))
+    one, two = _in_turns(
+        *(partial(fit, {"nchains": chains, "print_message": False}) for chains in (1, 2)), repeats
+    )
     show("Threads, by the wall clock", rows)
     show("Chains on two threads", [{"One chain, s": one, "Two chains, s": two, "Ratio": two / one}])
 

@@ -12,7 +12,7 @@ from scipy.special import multigammaln
 
 import pybnpmix as bnp
 from benchmarks import bnpmix_peer
-from benchmarks.measure import blobs, show, timed
+from benchmarks.measure import blobs, in_new_process, peak_megabytes, show, timed
 from pybnpmix.posterior.convergence import spectral_ess
 
 METHODS = ("MAR", "ICS", "SLI")
@@ -91,6 +91,23 @@ def theirs(call: dict[str, Any], seed: int) -> tuple[float, np.ndarray]:
     return timing.seconds, timing.labels
 
 
+def _our_memory(call: dict[str, Any]) -> float:
+    ours(call, 1)
+    return peak_megabytes()
+
+
+def memory(name: str) -> dict[str, Any]:
+    """Of a whole process that runs one ICS chain."""
+    call = arguments(data(name), SWEEPS[name])
+    peer = bnpmix_peer.call("PYdensity", call, 1).megabytes if bnpmix_peer.installed() else np.nan
+    return {
+        "Data": name,
+        "Sweeps": SWEEPS[name],
+        "Peak MB": in_new_process(_our_memory, call),
+        "BNPmix peak MB": peer,
+    }
+
+
 def yardstick(path: str, y: np.ndarray, niter: int) -> float:
     if "yardstick" not in sys.modules:
         spec = importlib.util.spec_from_file_location("yardstick", path)
@@ -132,6 +149,7 @@ def run(options: Namespace) -> None:
             ratios[-1] |= {f"{method} / yardstick": found[method]["µs"] / micros for method in METHODS}
     show("Samplers", rows)
     show("Times as fast as BNPmix", ratios)
+    show("Memory", [memory(name) for name in SWEEPS])
 
 
 def against_bnpmix(found: dict[str, dict[str, float]]) -> dict[str, float]:

@@ -25,6 +25,7 @@ POSITIVE = np.array([0.3, 0.5, 1.4, 3.0, 4.2, 0.4, 2.0])
 PLANE = np.column_stack([REAL, [1.0, 0.6, -0.2, -1.3, -0.7, 0.9, 0.0]])
 SPACE = np.column_stack([PLANE, [0.3, -0.5, 0.9, 0.1, 0.6, 0.0, 0.5]])
 X = np.array([-1.0, 0.4, 1.5, -0.3, 0.9, 0.5, 0.5])
+GROUP = np.array([0, 1, 0, 1, 1, 0, 0])
 COVARIANCE = np.array([[0.8, -0.3], [-0.3, 0.6]])
 
 
@@ -197,6 +198,14 @@ def truncated(rng):
     )
 
 
+def grouped(rng):
+    """Strength 2 and wei 0.6. Each row takes the label that its own or the common measure would give it."""
+    common, *own = (from_urn(rng, strength, 0.0) + 10 * m for m, strength in enumerate((0.8, 1.2, 1.2)))
+    masses = rng.gamma([0.8, 1.2, 1.2], size=(S, 3))
+    shares = (masses[:, 1:] / (masses[:, 1:] + masses[:, :1]))[:, GROUP[:6]]
+    return np.where(rng.random((S, 6)) < shares, np.where(GROUP[:6], own[1], own[0]), common)
+
+
 WEIGHTS = {
     "process": (weights.DirichletProcess(1.3), lambda rng: from_urn(rng, 1.3, 0.0)),
     "negative-strength": (weights.PitmanYor(-0.2, 0.35), lambda rng: from_urn(rng, -0.2, 0.35)),
@@ -224,6 +233,7 @@ WEIGHTS = {
     "in-beta": (weights.BetaInBeta(2, 3, 0.8), in_beta),
     "in-dirichlet": (weights.BetaInDirichlet(2, 3, 0.7), in_dirichlet),
     "binomial": (weights.BetaBinomial(2, 3, 6), binomial),
+    "grouped": (weights.GriffithsMilne(2, 0.6), grouped),
     "logit": (weights.LogitStickBreaking(4, 2), logit),
     "own": (own_parts.markov_sticks(), markov),
     "own-truncated": (own_parts.markov_sticks(3), lambda rng: markov(rng, 3)),
@@ -254,15 +264,19 @@ def options(kernel, prior):
 def faults(kernel_name, weights_name, sampler, reference=None):
     (kernel, y, _), prior = KERNELS[kernel_name], WEIGHTS[weights_name][0]
     x = X if kernel.regression or prior.gated else None
+    group = GROUP if prior.grouped else None
     thin = (
         1 if hasattr(sampler, "moves") else 6 if isinstance(sampler, samplers.Slice) or prior.ordered else 2
     )
     model = {"kernel": kernel, "weights": prior, "sampler": sampler, "seed": 3, "progress": False}
+    model["group"] = None if group is None else group[:5]
     fit = bnp.fit_mixture(
         y[:5], None if x is None else x[:5], **model, niter=100_000 * thin, nburn=1000, thin=thin
     )
     exact = exact_posterior(marginals(kernel_name), partition_prior(reference or weights_name))
-    return disagreements(fit, exact, y[5:], 0.003, None if x is None else x[5:])
+    return disagreements(
+        fit, exact, y[5:], 0.003, None if x is None else x[5:], None if group is None else group[5:]
+    )
 
 
 def kernel_options(name):
@@ -286,6 +300,11 @@ def test_sampler_has_the_exact_posterior(sampler):
     assert not faults("normal", "finite-mixtures", sampler)
 
 
+@pytest.mark.parametrize("name", ["independent", "known", "regression", "laplace"])
+def test_other_kernels_have_the_exact_posterior_in_groups(name):
+    assert not faults(name, "grouped", samplers.ICS(2))
+
+
 def test_control_a_nearby_prior_is_told_apart():
     assert faults("normal", "geometric", samplers.Slice(), reference="process")
 
@@ -295,7 +314,7 @@ def test_nothing_is_left_out_of_the_harness():
     assert {type(kernel) for kernel, *_ in KERNELS.values()} | in_reference == {
         getattr(kernels, name) for name in kernels.__all__
     }
-    covered = {type(prior) for prior, _ in WEIGHTS.values()} | {weights.GriffithsMilne}
+    covered = {type(prior) for prior, _ in WEIGHTS.values()}
     assert covered == {getattr(weights, name) for name in weights.__all__}
     assert set(SAMPLERS) == {getattr(samplers, name) for name in samplers.__all__}
 
@@ -320,7 +339,7 @@ def test_enumeration_reproduces_the_reference():
 @pytest.mark.parametrize("name", WEIGHTS)
 def test_simulated_prior_number_of_clusters(name):
     prior = WEIGHTS[name][0]
-    data = prepare(REAL[:5], X[:5] if prior.gated else None)
+    data = prepare(REAL[:5], X[:5] if prior.gated else None, GROUP[:5] if prior.grouped else None)
     counts = prior.simulate_clusters(data, 5000, np.random.default_rng(5))
     mean = sum(len(blocks) * partition_prior(name)(blocks) for blocks in partitions(5))
     assert abs(counts.mean() - mean) < 4.5 * counts.std() / np.sqrt(len(counts)) + 0.005

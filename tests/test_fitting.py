@@ -11,6 +11,7 @@ from sklearn.metrics import adjusted_rand_score
 import pybnpmix as bnp
 from pybnpmix import kernels, samplers, weights
 from pybnpmix.running import chains, engine
+from pybnpmix.running.team import Team
 from tests.harness import METHODS
 from tests.kinds import KINDS, assert_same_draws
 
@@ -64,11 +65,9 @@ def test_threads_within_a_chain_change_nothing(model, rng, monkeypatch):
     y, used, run = (
         rng.normal(size=(100_000, 2)) + 4 * rng.integers(3, size=(100_000, 1)),
         [],
-        engine.Engine._run_threaded,
+        Team.run,
     )
-    monkeypatch.setattr(
-        engine.Engine, "_run_threaded", lambda self, until: (used.append(self.threads), run(self, until))
-    )
+    monkeypatch.setattr(Team, "run", lambda self, *args: (used.append(self.threads), run(self, *args)))
     fits = [bnp.fit_mixture(y, **model, niter=12, seed=1, threads=threads) for threads in (1, 2, 3)]
     assert set(used) == {2, 3}
     assert_same_draws(fits[0], fits[1])
@@ -92,12 +91,16 @@ def test_mean_number_of_clusters_matches_the_sound_peers(name, low, high, method
     ids=repr,
 )
 def test_a_flat_likelihood_returns_the_prior_across_many_tiles(sampler, rng):
+    """Each chain starts from a draw of the prior, so the chains' means are independent and unbiased."""
     flat, prior = kernels.KnownCovarianceNormal(Sigma=1e12, S20=1), bnp.prior_clusters(700, 2, 0.2)
-    model = {"kernel": flat, "weights": weights.PitmanYor(2, 0.2), "sampler": sampler, "progress": False}
-    mean, error = mean_and_error(
-        bnp.fit_mixture(rng.normal(size=700), **model, niter=40_000, nburn=2000, thin=4, seed=2).n_clusters
-    )
-    assert error < 1 and abs(mean - prior @ prior.index) < 4.5 * error
+    model, means = {"kernel": flat, "weights": weights.PitmanYor(2, 0.2), "sampler": sampler}, []
+    for seed in range(40):
+        sticks = rng.beta(0.8, 2 + 0.2 * np.arange(1, 3000))
+        start = np.searchsorted(1 - np.cumprod(1 - sticks), rng.random(700))
+        fit = bnp.fit_mixture(rng.normal(size=700), **model, init=start, niter=1000, thin=4, seed=seed)
+        means.append(fit.n_clusters.mean())
+    error = np.std(means, ddof=1) / np.sqrt(40)
+    assert error < 1 and abs(np.mean(means) - prior @ prior.index) < 4.5 * error
 
 
 @pytest.mark.parametrize("init", [None, "single"])

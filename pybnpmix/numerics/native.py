@@ -50,6 +50,7 @@ class Struct:
 
     def __init__(self, **fields: Any) -> None:
         vars(self)["_words"] = np.zeros(2 * len(self._fields()), np.int64)
+        vars(self)["address"] = vars(self)["_words"].ctypes.data
         self.set(**fields)
 
     @classmethod
@@ -59,10 +60,6 @@ class Struct:
     def set(self, **fields: Any) -> None:
         for name, value in fields.items():
             setattr(self, name, value)
-
-    @property
-    def address(self) -> int:
-        return int(vars(self)["_words"].ctypes.data)
 
     def __setattr__(self, name: str, value: Any) -> None:
         word, kind = self._fields()[name]

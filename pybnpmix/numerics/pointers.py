@@ -135,6 +135,17 @@ def add(typing: Any, source: Any, scale: Any, target: Any, count: Any) -> Any:
 
 
 @primitive
+def claim(typing: Any, flags: Any, index: Any) -> Any:
+    """Set ``flags[index]``, and say whether this thread was the first to."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        before = builder.atomic_rmw("xchg", builder.gep(args[0], [args[1]]), args[1].type(1), "seq_cst")
+        return builder.icmp_signed("==", before, before.type(0))
+
+    return types.boolean(flags, types.int64), emit
+
+
+@primitive
 def clear(typing: Any, vector: Any, count: Any) -> Any:
     """``vector[:count] = 0``"""
 

@@ -117,14 +117,14 @@ def _on_executor(
             future.cancel()
 
 
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 def _on_threads(
     run: Run, how: Execution, folder: Path | None, chains: dict[int, _Progress], bar: Any, clock: _Clock
 ) -> None:
-    cores = (
-        how.threads
-        or (len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count())
-        or 1
-    )
+    cores = how.threads or _cores()
     each, waiting = max(1, cores // len(chains)), list(chains)[::-1]
     # The first engine is built here, so that compiling can be interrupted.
     with announce_compiling(how.progress is not None):
@@ -139,11 +139,8 @@ def _on_threads(
             except IndexError:
                 return
             try:
-                _drive(
-                    engines.pop(number) if number in engines else Engine(run, number, each),
-                    folder,
-                    chains[number],
-                )
+                engine = engines.pop(number) if number in engines else Engine(run, number, each)
+                _drive(engine, folder, chains[number])
             except BaseException as error:
                 chains[number].error = error
                 return
@@ -152,14 +149,14 @@ def _on_threads(
     try:
         for worker in workers:
             worker.start()
-        while alive := [worker for worker in workers if worker.is_alive()]:
+        alive = workers
+        while alive and not any(chain.error for chain in chains.values()):
             alive[0].join(0.1)
+            alive = [worker for worker in workers if worker.is_alive()]
             done = sum(
                 int(chain.latest[0].get("chain.sweep", 0)) - run.sweeps[c] for c, chain in chains.items()
             )
             bar.update(sum(run.sweeps) + done - bar.n)
-            if any(chain.error for chain in chains.values()):
-                break
     finally:
         waiting.clear()
         for chain in chains.values():

@@ -1,6 +1,5 @@
 """One chain: assembling its compiled state, running a block of sweeps, and pausing it exactly."""
 
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -15,7 +14,8 @@ from pybnpmix.numerics.random import make_rng
 from pybnpmix.posterior.draws import Draws, label_type
 from pybnpmix.posterior.run import Run, State
 from pybnpmix.running.starts import stream
-from pybnpmix.samplers.chain import Chain, Step, count_parts, run_parts, run_sweeps
+from pybnpmix.running.team import Team
+from pybnpmix.samplers.chain import Chain, Step, count_parts, run_sweeps
 from pybnpmix.samplers.clusters import compact_steps, tally_steps, update_steps
 from pybnpmix.samplers.methods import Sampler
 from pybnpmix.samplers.record import SCALARS, Recorder
@@ -41,7 +41,8 @@ class Engine:
         assert run.model is not None and run.family is not None and isinstance(run.model.method, Sampler)
         self.run, self.number, self.model, self.family = run, number, run.model, run.family
         self.sampler, self.state, data = run.model.method, run.states[number], run.data
-        self.threads = min(threads, count_parts(len(data.y))) if len(data.y) >= _THREADED_ROWS else 1
+        threaded = threads > 1 and len(data.y) >= _THREADED_ROWS
+        self._team = Team(min(threads, count_parts(len(data.y)))) if threaded else None
         # Each group's rows must lie together.
         self.order: Any = slice(None) if data.group is None else np.argsort(data.group, kind="stable")
         values = self.model.kernel.rows(self.family, data)[self.order]
@@ -135,28 +136,14 @@ class Engine:
             chain = self.chain
             chain.mix.status = RUNNING
             self.recorder.set(draws=0, components=0)
-            if self.threads > 1:
-                self._run_threaded(self.sweep + sweeps)
+            if self._team is not None:
+                self._team.run(chain, self.steps, self.sweep + sweeps)
             else:
                 run_sweeps(chain, self.steps[0], len(self.steps), self.sweep + sweeps)
             if chain.mix.status in (RUNNING, BUFFER_FULL):
                 self._keep_state()
                 return self.recorded()
             self._grow()
-
-    def _run_threaded(self, until: int) -> None:
-        chain, threads = self.chain, self.threads
-        with ThreadPoolExecutor(threads - 1) as pool:
-            while chain.sweep < until and chain.mix.status == RUNNING:
-                for step in self.steps:
-                    others = range(1, min(threads, step.parts))
-                    futures = [pool.submit(run_parts, chain, step, first, threads) for first in others]
-                    run_parts(chain, step, 0, threads)
-                    for future in futures:
-                        future.result()
-                    if chain.mix.status != RUNNING:
-                        break
-                chain.sweep += 1
 
     def recorded(self) -> Draws:
         """A copy of what the recorder holds."""

@@ -7,7 +7,6 @@ merging is the easier way, above all under a vague prior, and the start is a few
 
 import itertools
 import math
-import warnings
 
 import numpy as np
 
@@ -25,15 +24,30 @@ def _some(values: Floats, rng: np.random.Generator) -> Ints:
     return rng.choice(len(values), min(len(values), _ROWS), replace=False)
 
 
-def kmeans_labels(y: Floats, clusters: int, rng: np.random.Generator) -> Ints:
-    """Fewer clusters than asked for if there are too few distinct rows."""
-    from scipy.cluster.vq import kmeans2, vq
+def _nearest(values: Floats, centres: Floats) -> Ints:
+    blocks = np.array_split(values, 1 + len(values) * len(centres) // 2**20)
+    return np.concatenate(
+        [((centres**2).sum(axis=1) - 2 * block @ centres.T).argmin(axis=1) for block in blocks]
+    )
 
+
+def kmeans_labels(y: Floats, clusters: int, rng: np.random.Generator) -> Ints:
+    """Fewer clusters than asked for if there are too few distinct rows.
+
+    Importing scipy's k-means would take longer than a whole fit of small data.
+    """
     values = Scaling.of(y)(y)
     some = values[_some(values, rng)]
-    with warnings.catch_warnings(action="ignore"):  # a centre left without rows is simply dropped
-        centres = kmeans2(some, min(clusters, len(np.unique(some, axis=0))), minit="++", rng=rng)[0]
-    return by_size(np.unique(vq(values, centres)[0], return_inverse=True)[1])
+    seeds = [some[0]]
+    distance = ((some - seeds[0]) ** 2).sum(axis=1)
+    while len(seeds) < clusters and distance.any():
+        seeds.append(some[rng.choice(len(some), p=distance / distance.sum())])
+        distance = np.minimum(distance, ((some - seeds[-1]) ** 2).sum(axis=1))
+    centres = np.array(seeds)
+    for _ in range(10):
+        labels = _nearest(some, centres)
+        centres = np.array([some[labels == k].mean(axis=0) for k in np.unique(labels)])
+    return by_size(np.unique(_nearest(values, centres), return_inverse=True)[1])
 
 
 def _scores(moments: Floats) -> Floats:

@@ -47,7 +47,7 @@ class Chain(Struct):
 
 
 class Step(Struct):
-    """``run(state, chain, part)``. The parts of a step touch disjoint rows, and may run at once."""
+    """``run(state, chain, part)``. Parts have disjoint rows, and may run at once or ahead of each other."""
 
     run: Callable[[Struct, Chain, int], None]
     state: Struct
@@ -59,7 +59,7 @@ class Step(Struct):
 
 
 def count_parts(n: int) -> int:
-    return min(16, 1 + n // 16384)
+    return min(32, 1 + n // 16384)
 
 
 @helper
@@ -80,10 +80,3 @@ def run_sweeps(chain: Chain, first: Step, steps: int, until: int) -> None:
                 break
             step = step.next
         chain.sweep += 1
-
-
-@native
-def run_parts(chain: Chain, step: Step, first: int, stride: int) -> None:
-    """One thread's share of a step."""
-    for part in range(first, step.parts, stride):
-        step.run(step.state, chain, part)

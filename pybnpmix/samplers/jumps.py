@@ -21,7 +21,7 @@ from pybnpmix.numerics.special import expit
 from pybnpmix.samplers.chain import Chain, Step
 
 #: Smaller jumps are left alone: their few rows hold nothing up.
-_LARGE = 0.03
+_LARGE = 0.07
 #: The move is skipped while a group can join more clusters than this.
 _DEPTH = 48
 #: Setting up costs as much as two rounds, so several rounds are made once in a few sweeps.

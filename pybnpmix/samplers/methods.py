@@ -22,7 +22,7 @@ from pybnpmix.weights.pitman_yor import check_process
 
 def split_merge_rate(n: int) -> float:
     """Attempts a sweep. One costs about as much as a sweep, and large data needs few of them."""
-    return min(0.5, (2500 / n) ** 0.5)
+    return min(0.5, max(5000 / n, 0.01))
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
