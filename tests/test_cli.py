@@ -125,7 +125,7 @@ def test_a_messy_file_gives_the_clean_files_fit(run, faithful, tmp_path):
         ("density nothing.csv", "no file nothing.csv.*galaxy"),
         ("density faithful --columns wating", "Did you mean 'waiting'"),
         ("density penguins --columns species", "species"),
-        ("density stray.csv", "'b'"),
+        ("density stray.csv", "'b'.*row 3"),
         ("density galaxy --niter 10 --nburn 20", "nburn"),
         ("density galaxy --prior k0=1", "JSON"),
         ("density galaxy --labels no/l.csv", "cannot be written"),

@@ -21,14 +21,14 @@ READER_OPTIONS = ("sep", "decimal", "encoding", "header", "skip", "sheet", "name
 def read_data(args: Namespace) -> pd.DataFrame:
     if not Path(args.data).expanduser().exists():
         if args.data in datasets.names():
-            return datasets.load(args.data)
+            return _with_rows(datasets.load(args.data))
         raise FileNotFoundError(
             f"There is no file {args.data}. The bundled data sets are {listing(datasets.names())}."
         )
     options = {name: value for name in READER_OPTIONS if (value := getattr(args, name)) is not None}
     if options.get("sep") == r"\t":
         options["sep"] = "\t"
-    return read_table(args.data, **options).rename(columns=str)
+    return _with_rows(read_table(args.data, **options).rename(columns=str))
 
 
 def named_columns(table: pd.DataFrame, words: list[str]) -> list[str]:
@@ -120,4 +120,4 @@ def prediction_table(fit: BNPdens, table: pd.DataFrame, group: str | None, na: s
         }
     if (covariates or group) and fit.univariate:
         columns["mean"] = fit.conditional_mean(**where)
-    return _with_rows(pd.DataFrame(columns, index=table.index))
+    return pd.DataFrame(columns, index=table.index)
