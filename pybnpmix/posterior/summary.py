@@ -1,7 +1,6 @@
 """A fit in words and small tables, for the terminal, notebooks and the report."""
 
 import html
-import re
 import textwrap
 
 import numpy as np
@@ -27,8 +26,13 @@ def title(fit: Diagnostics) -> str:
     return f"{kind}, variational approximation" if fit.approximate else kind
 
 
-def _rounded(text: str) -> str:
-    return re.sub(r"(?<![\w.])\d+\.\d{5,}(e-?\d+)?", lambda number: f"{float(number[0]):.4g}", text)
+def _weights(fit: Diagnostics) -> str:
+    """Unlike its repr, with the defaults shown and the numbers rounded."""
+    values = (
+        f"{name}={v:.4g}" if isinstance(v, float) else f"{name}={v}"
+        for name, v in fit.weights.prior().items()
+    )
+    return f"{type(fit.weights).__name__}({', '.join(values)})"
 
 
 def facts(fit: Diagnostics) -> dict[str, str]:
@@ -46,7 +50,7 @@ def facts(fit: Diagnostics) -> dict[str, str]:
         kernel = type(fit.kernel).__name__ + (
             " with hyperpriors" if getattr(fit.kernel, "hyper", False) else ""
         )
-        found |= {"Kernel": kernel, "Weights": _rounded(repr(fit.weights)), "Method": repr(run.model.method)}
+        found |= {"Kernel": kernel, "Weights": _weights(fit), "Method": repr(run.model.method)}
     draws = len(fit.chain)
     if fit.elbo is not None:
         found["Draws"] = f"{draws:,}, after {count(len(fit.elbo), 'iteration')} (ELBO {fit.elbo[-1]:,.1f})"
