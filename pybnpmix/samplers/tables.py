@@ -140,6 +140,6 @@ def _move_tables(state: _Tables, chain: Chain, part: int) -> None:
     for j in range(mix.slots):
         state.seen[j], state.shared[state.shared_count] = 0, j
         state.shared_count += mix.place[j] == 0
-    for g in range(1 + chain.sweep % 2, mix.groups + 1, 2):  # more often gains nothing
+    for g in range(1 + chain.sweep % 2, mix.groups + 1, 2):  # half of them, to halve the cost
         if mix.status == RUNNING:
             _move_table(state, chain, g)
