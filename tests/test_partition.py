@@ -17,7 +17,7 @@ from pybnpmix.partitions.draws import by_size, read_draws
 from pybnpmix.partitions.estimate import BNPpart, estimate_partition
 from pybnpmix.partitions.helpers import BNPmix_BIN, BNPmix_psm, BNPmix_VI_LB, clean_partition
 from pybnpmix.partitions.losses import Distances, Loss
-from pybnpmix.partitions.matching import match_clusters, overlap_counts
+from pybnpmix.partitions.matching import overlap_counts
 from pybnpmix.partitions.spectral import spectral_consensus
 
 REFERENCE = Path(__file__).parent / "reference" / "bnpmix"
@@ -95,7 +95,7 @@ def test_blocks_do_not_change_the_answers(monkeypatch):
         draws = np.random.default_rng(0).integers(0, 3, (300, 30))
         part = estimate_partition(draws, "Binder")
         assert np.array_equal(part.psm, (draws[:, :, None] == draws[:, None, :]).mean(axis=0))
-        return part.scores, part.labels, part.membership, match_clusters(draws, part.labels)
+        return part.scores, part.labels, part.membership, overlap_counts(draws, part.labels)
 
     whole = answers()
     monkeypatch.setattr(draws_module, "_BLOCK", 100)
@@ -130,7 +130,7 @@ def test_read_only_memory_map(tmp_path):
     np.save(tmp_path / "draws.npy", SMALL.astype(np.uint8))
     mapped = np.load(tmp_path / "draws.npy", mmap_mode="r")
     labels = estimate_partition(mapped).labels
-    assert match_clusters(mapped, labels).tolist() == [[1, 0], [0, 1], [1, 0], [1, 0]]
+    assert overlap_counts(mapped, labels).argmax(axis=1).tolist() == [[1, 0], [0, 1], [1, 0], [1, 0]]
     assert overlap_counts(mapped[2:], labels).tolist() == [[[1, 2], [2, 0], [0, 0]], [[0, 2], [2, 0], [1, 0]]]
 
 

@@ -30,14 +30,6 @@ def overlap_blocks(draws: Ints, labels: Ints) -> Iterator[tuple[slice, Ints]]:
         yield block, overlap_counts(draws[block], labels)
 
 
-def match_clusters(draws: Ints, labels: Ints) -> Ints:
-    """(T, k) for each draw and estimated cluster, the draw's label that holds most of the cluster's rows.
-
-    ``draws`` (T, n) and ``labels`` (n,) are numbered from 0. A tie goes to the lower label.
-    """
-    return np.concatenate([counts.argmax(axis=1) for _, counts in overlap_blocks(draws, labels)])
-
-
 def membership(draws: Draws, labels: Ints) -> Floats:
     """(n, k) how often each row is in a cluster that stands for each estimated cluster.
 
