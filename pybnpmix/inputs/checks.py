@@ -1,5 +1,6 @@
 """Checks of single arguments. Each returns the value in its normal form, or names what is wrong with it."""
 
+import inspect
 import math
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -59,6 +60,12 @@ def flag(name: str, value: Any) -> bool:
     if not isinstance(value, bool | np.bool_ | int) or value not in (0, 1):
         raise TypeError(f"{name} must be True or False, not {value!r}.")
     return bool(value)
+
+
+def function(name: str, value: Any) -> None:
+    """One that numba can compile, which rules out other callables."""
+    if not inspect.isfunction(inspect.unwrap(value)):
+        raise TypeError(f"{name} must be a function, written with def or lambda, not {value!r}.")
 
 
 def vector(name: str, value: Any, size: int, above: float = -math.inf) -> Floats:

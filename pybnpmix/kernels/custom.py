@@ -72,10 +72,7 @@ class Custom(Parametric):
             "draw_prior",
             "log_prior" if self.draw_posterior is None else "statistics",
         ):
-            if not inspect.isfunction(inspect.unwrap(getattr(self, name))):
-                raise TypeError(
-                    f"{name} must be a function, written with def or lambda, not {getattr(self, name)!r}."
-                )
+            checks.function(name, getattr(self, name))
         if self.draw_posterior is None and (self.statistics or self.log_marginal):
             raise ValueError(
                 "statistics and log_marginal belong to a conjugate update. Give draw_posterior too."
@@ -90,7 +87,7 @@ class Custom(Parametric):
         self._check_prior_draws()
 
     def _check_prior_draws(self) -> None:
-        draws = self.prior_draws(np.zeros(0), 200)
+        draws = self.prior_draws()
         if draws.shape[1] != len(self.names):
             raise ValueError(
                 f"draw_prior returns {draws.shape[1]} values, but log_density has {len(self.names)} "
@@ -120,13 +117,13 @@ class Custom(Parametric):
 
     def prior(self, data: Dataset) -> dict[str, Any]:
         """Also makes sure that every row has a chance, since a chain cannot start otherwise."""
-        prior, draws = super().prior(data), self.prior_draws(np.zeros(0), 200)
+        prior, draws = super().prior(data), self.prior_draws()
         for i in {*data.y.argmin(axis=0), *data.y.argmax(axis=0)}:
             row = data.y[i, 0] if data.y.shape[1] == 1 else tuple(data.y[i])
             if not any(self._possible(row, theta) for theta in draws):
                 raise ValueError(
-                    f"log_density is not finite at y = {np.array(row)} under any of 200 draws of draw_prior. "
-                    "Check the function, or widen the prior."
+                    f"log_density is not finite at y = {np.array(row)} under any of {len(draws)} draws of "
+                    "draw_prior. Check the function, or widen the prior."
                 )
         return prior
 

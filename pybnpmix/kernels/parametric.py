@@ -25,6 +25,7 @@ from pybnpmix.numerics.random import Rng
 
 Function = Callable[..., Any]
 UPDATES = {"random_walk": metropolis.random_walk, "mala": metropolis.mala}
+_PRIOR_DRAWS = 200
 
 
 @dataclass(frozen=True)
@@ -190,19 +191,17 @@ class Parametric(Kernel):
         state.set(**{name: zeros(size) for name in ("theta", "current", "proposal", "drift")})
         return state
 
-    def prior_draws(self, constants: Floats, count: int) -> Floats:
-        """(count, parameters), in Python and always the same."""
-        rng = np.random.default_rng(0)
+    def prior_draws(self, *constants: float) -> Floats:
+        """(_PRIOR_DRAWS, parameters), in Python and always the same."""
+        rng, draw = np.random.default_rng(0), self.definition.draw_prior
         with np.errstate(all="ignore"):
-            return np.array(
-                [self.definition.draw_prior(rng, *constants) for _ in range(count)], float
-            ).reshape(count, -1)
+            draws = [draw(rng, *constants) for _ in range(_PRIOR_DRAWS)]
+        return np.array(draws, float).reshape(_PRIOR_DRAWS, -1)
 
     def _spread(self, constants: Floats) -> Floats:
         domains = self.definition.domains
-        low, high = np.quantile(
-            np.nan_to_num(unbounded(self.prior_draws(constants, 200), domains)), [0.16, 0.84], axis=0
-        )
+        free = np.nan_to_num(unbounded(self.prior_draws(*constants), domains))
+        low, high = np.quantile(free, [0.16, 0.84], axis=0)
         spread = np.where(high > low, high / 2 - low / 2, 1.0)
         # One row fixes a log or a logit to within about 1, however vague its prior.
         return np.where(np.array(domains) == "real", spread, np.minimum(spread, 2.0))

@@ -1,6 +1,5 @@
 """A user's own stick-breaking weights."""
 
-import inspect
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -52,10 +51,7 @@ class Custom(Ordered):
 
     def __post_init__(self) -> None:
         for name in ("draw", "log_density"):
-            if not inspect.isfunction(inspect.unwrap(getattr(self, name))):
-                raise TypeError(
-                    f"{name} must be a function, written with def or lambda, not {getattr(self, name)!r}."
-                )
+            checks.function(name, getattr(self, name))
         self._normalise(k=None if self.k is None else checks.integer("k", self.k))
         first = next(self.sticks(50, np.random.default_rng(0)))
         if not ((first >= 0) & (first <= 1)).all():
