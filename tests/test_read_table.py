@@ -11,7 +11,6 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from pybnpmix.inputs.reader import read_table
-from pybnpmix.inputs.rfile import read_r_file
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -241,7 +240,7 @@ def test_damaged_r_files(tmp_path):
             pytest.raises(ValueError, match="cut.rds is truncated"),
             warnings.catch_warnings(action="ignore"),
         ):
-            read_r_file(path)
+            read_table(path)
     path.write_text("a,b\n1,2\n")
     with pytest.raises(ValueError, match="not an R data file"):
         read_table(path)

@@ -8,7 +8,6 @@ import re
 import warnings
 import zlib
 from collections.abc import Callable, Mapping
-from pathlib import Path
 from typing import Any
 
 _COMPRESSIONS: dict[bytes, Callable[[bytes], bytes]] = {
@@ -18,15 +17,6 @@ _COMPRESSIONS: dict[bytes, Callable[[bytes], bytes]] = {
 }
 _WORKSPACE = re.compile(rb"RD[XA][23]\r?\n")
 _SINGLE = re.compile(rb"X\n\x00|A\r?\n[23]\r?\n\d{6}\r?\n\d{6}\r?\n")  # binary or ASCII
-
-
-def read_r_file(path: str | os.PathLike[str], constructors: Mapping[str, Any] | None = None) -> Any:
-    """The object in an .rds file, or a dict of the objects in an .RData file, as rdata converts them.
-
-    ``constructors`` maps R classes to functions of (object, attributes), on top of rdata's own.
-    A class without one comes back as its underlying vector or list.
-    """
-    return parse_r(decompress(Path(path).read_bytes(), path), path, constructors)
 
 
 def is_r(content: bytes) -> bool:
@@ -39,13 +29,17 @@ def is_workspace(content: bytes) -> bool:
     return bool(_WORKSPACE.match(content))
 
 
-def parse_r(content: bytes, path: str | os.PathLike[str], constructors: Mapping[str, Any] | None) -> Any:
-    """`read_r_file`, given the decompressed content."""
+def parse_r(content: bytes, path: str | os.PathLike[str], constructors: Mapping[str, Any]) -> Any:
+    """The object in a decompressed .rds file, or a dict of those in an .RData file, as rdata converts them.
+
+    ``constructors`` maps R classes to functions of (object, attributes), on top of rdata's own.
+    A class without one comes back as its underlying vector or list.
+    """
     import rdata
 
     if not is_r(content):
         raise ValueError(f"{path} is not an R data file. Write it in R with saveRDS() or save().")
-    classes: dict[Any, Any] = {**rdata.conversion.DEFAULT_CLASS_MAP, **(constructors or {})}
+    classes: dict[Any, Any] = {**rdata.conversion.DEFAULT_CLASS_MAP, **constructors}
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Missing constructor for R class|Unknown encoding")
         try:
