@@ -26,9 +26,9 @@ DEFERRED_FLAGS = {"0.1.0": ["pybnpmix predict --na"]}
 
 def recorded(version, name):
     forms = json.loads((RECORDS / version / f"{name}.json").read_text(encoding="utf-8"))
-    for function, argument in DEFERRED[version].items() if name == "python" else ():
+    for function, argument in DEFERRED.get(version, {}).items() if name == "python" else ():
         forms[function] = [f"{argument}=None" if p.startswith(f"{argument}=") else p for p in forms[function]]
-    for flag in DEFERRED_FLAGS[version] if name == "cli" else ():
+    for flag in DEFERRED_FLAGS.get(version, ()) if name == "cli" else ():
         forms[flag]["default"] = None
     return forms
 
