@@ -9,6 +9,7 @@
 from importlib import import_module as _import_module
 from typing import Any as _Any
 
+from pybnpmix import moved as _moved  # noqa: F401
 from pybnpmix.version import VERSION as __version__  # noqa: F401
 
 # Names are imported on first use, so that importing the package loads neither numba nor pandas.
@@ -20,9 +21,9 @@ _HOMES = {
     "fitting.mcmc": ("fit_mixture",),
     "fitting.variational": ("fit_variational",),
     "fitting.sensitivity": ("sensitivity",),
-    "validation.checker": ("check_kernel",),
+    "kernel_check.checker": ("check_kernel",),
     "inputs.cells": ("censored",),
-    "files.reader": ("read_table",),
+    "table_files.reader": ("read_table",),
     "partitions.estimate": ("BNPpart",),
     "partitions.helpers": ("BNPmix_psm", "BNPmix_VI_LB", "BNPmix_BIN", "clean_partition"),
     "plots.api": ("plot", "plot_data"),

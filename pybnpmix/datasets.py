@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from pybnpmix.files.reader import read_table
+from pybnpmix.table_files.reader import read_table
 
 __all__ = [
     "load",

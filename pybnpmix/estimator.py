@@ -10,17 +10,17 @@ from pybnpmix.fitting import automatic
 from pybnpmix.fitting.column_kinds import choose_kernel
 from pybnpmix.fitting.mcmc import fit_mixture, sample
 from pybnpmix.fitting.variational import fit_variational
-from pybnpmix.inputs import checks
-from pybnpmix.inputs.columns import NUMERIC, as_floats, kind_of
+from pybnpmix.inputs import validate
+from pybnpmix.inputs.dtypes import NUMERIC, as_floats, kind_of
 from pybnpmix.inputs.messages import suggestion
-from pybnpmix.inputs.preparing import prepare
 from pybnpmix.inputs.settings import Settings
 from pybnpmix.inputs.table import as_table
-from pybnpmix.kernels.adaptive import AdaptiveNormal
+from pybnpmix.kernels.adaptive.normals import AdaptiveNormal
 from pybnpmix.kernels.categorical import Categorical
 from pybnpmix.kernels.product import Product
 from pybnpmix.numerics.arrays import Floats, Ints
 from pybnpmix.numerics.memory import require_memory
+from pybnpmix.observations.preparing import prepare
 from pybnpmix.posterior import functionals
 from pybnpmix.posterior.checks.length import check_length
 from pybnpmix.posterior.clustering import membership
@@ -242,7 +242,7 @@ class BNPMixture(DensityMixin, BaseEstimator):
         return validate_data(self, X, dtype=np.float64, ensure_min_samples=1 + reset, **options)
 
     def _run_chains(self, table: pd.DataFrame | Floats, seed: int) -> BNPdens:
-        niter = checks.integer("niter", self.niter)
+        niter = validate.integer("niter", self.niter)
         nburn = niter // 5 if self.nburn is None else self.nburn
         length: dict[str, Any] = {"niter": niter, "nburn": nburn, "thin": self.thin, "nchains": self.nchains}
         if self._has_own_model():
@@ -261,7 +261,7 @@ class BNPMixture(DensityMixin, BaseEstimator):
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Fit to X (n, p); y is ignored."""
-        inference = checks.choice("inference", self.inference, ("mcmc", "variational"))
+        inference = validate.choice("inference", self.inference, ("mcmc", "variational"))
         table = self._validated(X, reset=True)
         if isinstance(table, np.ndarray) and hasattr(self, "feature_names_in_"):
             table = pd.DataFrame(table, columns=self.feature_names_in_)
@@ -351,7 +351,7 @@ class BNPMixture(DensityMixin, BaseEstimator):
         The draws are a DataFrame if the fit has labels. A column that was left out is NaN, or its constant.
         """
         parts = [part.pooled() for part in self._posterior().cluster_mixtures()]
-        n_samples, rng = checks.integer("n_samples", n_samples), np.random.default_rng(self._seed())
+        n_samples, rng = validate.integer("n_samples", n_samples), np.random.default_rng(self._seed())
         require_memory(32 * n_samples * self.n_features_in_, f"n_samples={n_samples:,}", "Ask for fewer.")
         mass = np.array([part.weight.sum() for part in parts])
         counts = rng.multinomial(n_samples, mass / mass.sum())

@@ -10,7 +10,11 @@ from typing import Any, TypeVar, cast
 import numpy as np
 import pandas as pd
 
-from pybnpmix.inputs import checks, limits
+from pybnpmix.fit_files.checkpoint import Checkpoint
+from pybnpmix.fit_files.codec import load_run, save_run
+from pybnpmix.fit_files.migration import upgrade_run
+from pybnpmix.fit_files.pickling import pack, unpack
+from pybnpmix.inputs import limits, validate
 from pybnpmix.numerics.arrays import Ints
 from pybnpmix.partitions.estimate import BNPpart
 from pybnpmix.partitions.spectral import spectral_consensus
@@ -35,10 +39,6 @@ from pybnpmix.posterior.summary import Summary, heading, summarise
 from pybnpmix.running.chains import Execution, Stopped, complete
 from pybnpmix.shards.collection import is_collection
 from pybnpmix.shards.predicting import predict_lazily
-from pybnpmix.storage.checkpoint import Checkpoint
-from pybnpmix.storage.codec import load_run, save_run
-from pybnpmix.storage.migration import upgrade_run
-from pybnpmix.storage.pickling import pack, unpack
 
 _T = TypeVar("_T")
 _AGAIN = (
@@ -523,7 +523,7 @@ class BNPdens:
         >>> fit.diagnostics().columns.tolist()
         ['mean', 'sd', 'mcse', 'ess', 'ess_bulk', 'ess_tail', 'rhat']
         """
-        table = diagnostics.move_table if checks.flag("moves", moves) else diagnostics.trace_table
+        table = diagnostics.move_table if validate.flag("moves", moves) else diagnostics.trace_table
         return table(self._posterior)
 
     def waic(self) -> float:

@@ -8,7 +8,7 @@ import pytest
 import rdata
 
 from pybnpmix import datasets
-from pybnpmix.inputs.preparing import prepare
+from pybnpmix.observations.preparing import prepare
 
 
 # The means are those R gives for the packages' own copies.

@@ -14,8 +14,8 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 
 import pybnpmix as bnp
 from pybnpmix.estimator import BNPMixture
-from tests.kinds import assert_same_draws
-from tests.test_checks_untidy import untidy
+from tests.posterior.test_checks_of_tables import untidy
+from tests.support.kinds import assert_same_draws
 
 
 @parametrize_with_checks(

@@ -11,9 +11,9 @@ from pathlib import Path
 import pytest
 
 import pybnpmix as bnp
-from tests.examples import run_commands, run_python
-from tests.releases import blocks
-from tests.test_r_support import need, run_r
+from tests.support.examples import run_commands, run_python
+from tests.support.real_r import need, run_r
+from tests.support.releases import blocks
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -96,7 +96,7 @@ def test_every_public_name_has_an_example():
 def test_imports_point_down_the_layout():
     table = (ROOT / "docs/architecture.md").read_text(encoding="utf-8").partition("## The compiled")[0]
     cells = "".join(re.findall(r"^\| (`.*?) \|", table, re.MULTILINE))
-    order = ["__init__", "__main__", *re.findall(r"`(\w+)(?:/|\.py)`", cells), "version"]
+    order = ["__init__", "__main__", *re.findall(r"`(\w+)(?:/|\.py)`", cells), "moved", "version"]
     upward = []
     for path in (ROOT / "pybnpmix").rglob("*.py"):
         own = order.index(path.relative_to(ROOT / "pybnpmix").parts[0].removesuffix(".py"))

@@ -1,4 +1,4 @@
-"""A program written against any release keeps working. tests/releases.py records what each one promised."""
+"""Programs written against the releases keep working. tests/support/releases.py records them."""
 
 import json
 import shutil
@@ -8,10 +8,10 @@ import pytest
 
 import pybnpmix as bnp
 from pybnpmix.cli.parser import build_parser
-from tests import releases
-from tests.examples import run_commands, run_python
-from tests.releases import RECORDS, blocks, breaks, parameters
-from tests.test_r_support import need
+from tests.support import releases
+from tests.support.examples import run_commands, run_python
+from tests.support.real_r import need
+from tests.support.releases import RECORDS, blocks, breaks, parameters
 
 ROOT = Path(__file__).parent.parent
 VERSIONS = sorted(folder.name for folder in RECORDS.iterdir())
@@ -20,7 +20,7 @@ VERSIONS = sorted(folder.name for folder in RECORDS.iterdir())
 #: Defaults that became None so that a later kind of fit can have its own. For the fits of the release, None
 #: must still mean the recorded value, which a test below checks.
 DEFERRED = {"0.1.0": {"partition": "dist", "BNPdens.partition": "dist"}}
-#: Likewise for flags. tests/test_cli_untidy.py checks that `predict` still refuses gaps for such a fit.
+#: Likewise for flags. tests/cli/test_gaps_and_labels.py checks that `predict` refuses such a fit's gaps.
 DEFERRED_FLAGS = {"0.1.0": ["pybnpmix predict --na"]}
 
 

@@ -4,7 +4,7 @@ import math
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
-from pybnpmix.inputs import checks
+from pybnpmix.inputs import validate
 from pybnpmix.partitions.prior import cluster_distribution, cluster_moments, count_series
 
 if TYPE_CHECKING:
@@ -41,7 +41,7 @@ def PYcalibrate(Ek: float, n: int, discount: float = 0, *, variance: float | Non
     >>> round(bnp.PYcalibrate(5, 100, variance=10)["discount"], 3)
     0.249
     """
-    Ek, n, discount = _number(Ek, "Ek"), checks.integer("n", n), _check_discount(discount)
+    Ek, n, discount = _number(Ek, "Ek"), validate.integer("n", n), _check_discount(discount)
     if n == 1:
         raise ValueError("One observation makes one cluster under every prior. n must be 2 or more.")
     if not 1 < Ek < n:
@@ -80,7 +80,7 @@ def prior_clusters(n: int, strength: float = 1, discount: float = 0) -> "pd.Seri
     >>> round(float(prior @ prior.index), 6)
     5.0
     """
-    n, strength, discount = checks.integer("n", n), _number(strength, "strength"), _check_discount(discount)
+    n, strength, discount = validate.integer("n", n), _number(strength, "strength"), _check_discount(discount)
     if strength <= -discount:
         raise ValueError(f"strength must be above -discount, which is {0 - discount:g}, not {strength:g}.")
     return count_series(cluster_distribution(n, strength, discount))

@@ -7,10 +7,10 @@ from pybnpmix.bnpmix.grids import warn_of_order
 from pybnpmix.bnpmix.lenience import tolerate
 from pybnpmix.bnpmix.options import MCMC_KEYS, read_prior, read_sampler
 from pybnpmix.fitting.mcmc import sample
-from pybnpmix.inputs import checks
-from pybnpmix.inputs.dataset import Dataset
-from pybnpmix.inputs.preparing import prepare
-from pybnpmix.inputs.scaling import check_magnitude
+from pybnpmix.inputs import validate
+from pybnpmix.observations.dataset import Dataset
+from pybnpmix.observations.moments import check_magnitude
+from pybnpmix.observations.preparing import prepare
 from pybnpmix.posterior.run import Schedule
 from pybnpmix.result import BNPdens
 from pybnpmix.running.chains import Execution
@@ -28,12 +28,12 @@ def _fit(
     check_magnitude(data)
     mcmc, prior, output = tolerate(mcmc, prior, output, kind, data.y.shape[1])
     warn_of_order(output, data)
-    options = checks.keys("mcmc", mcmc, MCMC_KEYS)
+    options = validate.keys("mcmc", mcmc, MCMC_KEYS)
     schedule = Schedule.read(
         **{key: options[key] for key in ("niter", "nburn", "thin", "nchains") if key in options}
     )
-    every = max(1, int(checks.positive("nupd", options.get("nupd", schedule.niter / 10))))
-    shown = checks.flag("print_message", options.get("print_message", True))
+    every = max(1, int(validate.positive("nupd", options.get("nupd", schedule.niter / 10))))
+    shown = validate.flag("print_message", options.get("print_message", True))
     threads, executor, checkpoint = where
     how = Execution(threads, executor, checkpoint, every if shown else None)
     kernel, weights = read_prior(prior, options, data, kind)

@@ -3,9 +3,9 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from pybnpmix.inputs.dataset import Dataset
 from pybnpmix.inputs.messages import listing, warn
 from pybnpmix.inputs.table import as_table, is_table
+from pybnpmix.observations.dataset import Dataset
 
 
 def misplaced(grid: Iterable[Any], data: Iterable[Any]) -> bool:

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from pybnpmix import kernels
-from pybnpmix.inputs.scaling import Moments
 from pybnpmix.kernels.contract import Kernel
 from pybnpmix.kernels.regression import flat_coefficients
+from pybnpmix.observations.moments import Moments
 
 #: A default, given the data's moments and the values settled before it.
 Default = Callable[[Moments, dict[str, object]], object]

@@ -7,11 +7,11 @@ import numpy as np
 
 from pybnpmix import kernels, samplers, weights
 from pybnpmix.bnpmix.models import MODELS, Entry
-from pybnpmix.inputs import checks, limits
-from pybnpmix.inputs.dataset import Dataset
+from pybnpmix.inputs import limits, validate
 from pybnpmix.inputs.messages import warn
-from pybnpmix.inputs.scaling import Moments
 from pybnpmix.kernels.contract import Kernel, from_data
+from pybnpmix.observations.dataset import Dataset
+from pybnpmix.observations.moments import Moments
 from pybnpmix.samplers.methods import Sampler, check_levels
 from pybnpmix.weights.contract import Weights
 
@@ -30,17 +30,17 @@ _SCALED = 'prior={"defaults": "scaled"}'
 
 def read_sampler(mcmc: dict[str, Any], kernel: Kernel, grouped: bool) -> Sampler:
     """Every key is checked, whether or not the chosen method reads it."""
-    method = checks.choice(
+    method = validate.choice(
         "method", mcmc.get("method", "ICS"), ("ICS",) if grouped else ("ICS", "MAR", "SLI")
     )
-    ics_type = checks.choice(
+    ics_type = validate.choice(
         "ics_type", mcmc.get("ics_type", "EXACT"), ("EXACT",) if grouped else ("EXACT", "SIR")
     )
-    slice_type = checks.choice("slice_type", mcmc.get("slice_type", "DEP"), ("DEP", "INDEP"))
+    slice_type = validate.choice("slice_type", mcmc.get("slice_type", "DEP"), ("DEP", "INDEP"))
     m_imp = limits.count("m_imp", mcmc.get("m_imp", 10), limits.AUXILIARY_ATOMS)
     m_marginal = limits.count("m_marginal", mcmc.get("m_marginal", 100), limits.AUXILIARY_ATOMS)
     levels = check_levels("wei_slice", mcmc.get("wei_slice"))
-    if (step := checks.number("var_MH_step", mcmc.get("var_MH_step", 0.25))) < 0:
+    if (step := validate.number("var_MH_step", mcmc.get("var_MH_step", 0.25))) < 0:
         raise ValueError(f"var_MH_step must be positive, but is {step:g}.")
     if step == 0:
         warn("var_MH_step is ignored: where 0 would stop BNPmix's weights from moving, ours are sampled.")
@@ -57,13 +57,13 @@ def read_sampler(mcmc: dict[str, Any], kernel: Kernel, grouped: bool) -> Sampler
 
 
 def read_prior(prior: Any, mcmc: dict[str, Any], data: Dataset, kind: str) -> tuple[Kernel, Weights]:
-    given, grouped = checks.keys("prior", prior, PRIOR_KEYS), kind == "grouped"
+    given, grouped = validate.keys("prior", prior, PRIOR_KEYS), kind == "grouped"
     kind = "multivariate" if grouped and data.y.shape[1] > 1 else kind
     names = [*MODELS[kind], *["adaptive"] * (not grouped and kind != "regression")]
-    name = checks.choice(f"model, for {kind} data,", mcmc.get("model", "LS"), names)
-    hyper = checks.flag("hyper", mcmc.get("hyper", not grouped))
+    name = validate.choice(f"model, for {kind} data,", mcmc.get("model", "LS"), names)
+    hyper = validate.flag("hyper", mcmc.get("hyper", not grouped))
     defaults = given.pop("defaults", "scaled" if name == "adaptive" else "BNPmix")
-    scaled = checks.choice("defaults", defaults, ("BNPmix", "scaled")) == "scaled"
+    scaled = validate.choice("defaults", defaults, ("BNPmix", "scaled")) == "scaled"
     if grouped and given.get("discount") == 0:  # as PYcalibrate returns it
         del given["discount"]
     process = {key: given.pop(key) for key in (_GROUPED_KEYS if grouped else _PROCESS_KEYS) if key in given}
@@ -75,7 +75,7 @@ def read_prior(prior: Any, mcmc: dict[str, Any], data: Dataset, kind: str) -> tu
     if "S0" in given and (kind, name) == ("multivariate", "LS"):
         if "Sigma0" in given:
             raise ValueError("prior has both S0 and Sigma0, which are two names of one matrix. Give one.")
-        given["Sigma0"] = checks.covariance("S0", given.pop("S0"), data.y.shape[1])
+        given["Sigma0"] = validate.covariance("S0", given.pop("S0"), data.y.shape[1])
     roles = entry.kernel().roles()
     used = [key for key in entry.defaults if hyper or roles[key] != "hyper"]
     if unused := [key for key in given if key not in used]:

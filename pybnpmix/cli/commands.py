@@ -14,14 +14,14 @@ import pandas as pd
 import pybnpmix as bnp
 from pybnpmix.cli import cluster, declaring, reading, tables
 from pybnpmix.cli.remedies import as_flags
-from pybnpmix.files.writer import csv_blocks, write_csv
+from pybnpmix.columns.screening import screen
 from pybnpmix.inputs.atomic import atomic_write
-from pybnpmix.inputs.columns import kind_of
+from pybnpmix.inputs.dtypes import kind_of
 from pybnpmix.inputs.messages import listing
-from pybnpmix.inputs.screening import screen
 from pybnpmix.inputs.table import as_table
 from pybnpmix.posterior.posterior import posterior_of
 from pybnpmix.result import BNPdens, Interrupted
+from pybnpmix.table_files.writer import csv_blocks, write_csv
 
 _IMAGES = (".png", ".pdf", ".svg")
 

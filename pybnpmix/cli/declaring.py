@@ -6,11 +6,11 @@ from typing import Any
 import pandas as pd
 
 from pybnpmix.cli.tables import require_column
+from pybnpmix.columns.screening import KINDS
 from pybnpmix.inputs.cells import censored
 from pybnpmix.inputs.codes import warn_of_spellings
-from pybnpmix.inputs.columns import kind_of
+from pybnpmix.inputs.dtypes import kind_of
 from pybnpmix.inputs.messages import listing, rows
-from pybnpmix.inputs.screening import KINDS
 
 _ORDER = "ordinal:"
 

@@ -12,13 +12,13 @@ import pandas as pd
 
 from pybnpmix import datasets
 from pybnpmix.cli import declaring, tables
-from pybnpmix.files import numerals, reader
-from pybnpmix.files.options import Options, Unreadable
-from pybnpmix.inputs.columns import kind_of
+from pybnpmix.inputs.dtypes import kind_of
 from pybnpmix.inputs.messages import listing, rows, warn
 from pybnpmix.inputs.table import as_table
 from pybnpmix.posterior.posterior import posterior_of
 from pybnpmix.result import BNPdens
+from pybnpmix.table_files import numerals, reader
+from pybnpmix.table_files.options import Options, Unreadable
 
 _LAYOUT = ("sep", "decimal", "encoding", "header", "skip", "sheet", "name")
 #: What pandas, R and Spark call row numbers that were saved as a column.

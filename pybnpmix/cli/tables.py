@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pybnpmix.inputs import checks
+from pybnpmix.inputs import validate
 from pybnpmix.inputs.cells import is_censored
-from pybnpmix.inputs.columns import find_gaps
-from pybnpmix.inputs.dataset import Dataset
+from pybnpmix.inputs.dtypes import find_gaps
 from pybnpmix.inputs.messages import listing, suggestion, warn
 from pybnpmix.inputs.table import as_table
+from pybnpmix.observations.dataset import Dataset
 from pybnpmix.posterior import bands, functionals, grids
 from pybnpmix.posterior.mixtures import Mixtures, Points, Reading, density
 from pybnpmix.posterior.output import Output, read_output
@@ -63,7 +63,7 @@ def _density_grid(posterior: Posterior, size: int | None) -> Output:
         raise ValueError(
             "There is no grid for more than 3 columns. Use `pybnpmix predict` at your own points."
         )
-    size = None if size is None else checks.integer("The number of grid points", size, least=2)
+    size = None if size is None else validate.integer("The number of grid points", size, least=2)
     return grids.resolving_grid(posterior, usual.grid_x if own.grid_x is None else own.grid_x, size)
 
 

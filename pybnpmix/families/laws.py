@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from pybnpmix.families.links import Link
+from pybnpmix.columns.links import Link
 from pybnpmix.numerics.arrays import Floats
 
 

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from pybnpmix.columns.links import IDENTITY, NODES, WEIGHTS, Link, Ordinal
 from pybnpmix.families.contract import Family
 from pybnpmix.families.laws import LinkedLaw
-from pybnpmix.families.links import IDENTITY, NODES, WEIGHTS, Link, Ordinal
 from pybnpmix.families.naming import share_names
 from pybnpmix.families.normal import DiagonalFamily, Gaussian
 from pybnpmix.inputs.cells import MISSING, is_exact

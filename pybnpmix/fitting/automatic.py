@@ -12,27 +12,27 @@ from typing import Any
 
 import numpy as np
 
+from pybnpmix.columns.screening import read_types
+from pybnpmix.fit_files.checkpoint import Checkpoint
 from pybnpmix.fitting.column_kinds import choose_kernel
 from pybnpmix.fitting.large import LARGE, SAMPLER, begin_large, is_large
 from pybnpmix.fitting.mcmc import begin, unstarted
 from pybnpmix.fitting.sharded import begin_sharded, spread_rows
-from pybnpmix.inputs import checks
+from pybnpmix.inputs import validate
 from pybnpmix.inputs.cells import is_censored
-from pybnpmix.inputs.dataset import Dataset
 from pybnpmix.inputs.messages import warn
-from pybnpmix.inputs.preparing import prepare
-from pybnpmix.inputs.screening import read_types
 from pybnpmix.kernels.rows import LOOSE
+from pybnpmix.observations.dataset import Dataset
+from pybnpmix.observations.preparing import prepare
 from pybnpmix.posterior.posterior import posterior_of
 from pybnpmix.posterior.run import Goal, Run, Schedule
 from pybnpmix.posterior.settling import in_words, unsettled
 from pybnpmix.result import BNPdens, finish, interruption
 from pybnpmix.running.chains import Execution
 from pybnpmix.samplers.model import choose_model
-from pybnpmix.storage.checkpoint import Checkpoint
 from pybnpmix.weights.contract import Weights
-from pybnpmix.weights.hierarchical import GROUP_WEIGHTS
-from pybnpmix.weights.kernel_weights import KernelWeights
+from pybnpmix.weights.hdp.hierarchical import GROUP_WEIGHTS
+from pybnpmix.weights.kernel.kernel_weights import KernelWeights
 from pybnpmix.weights.pitman_yor import DirichletProcess
 
 #: The strength is near 0 but has a long tail: a component has to earn its place, yet there may be dozens.
@@ -179,9 +179,9 @@ def fit(
     2
     """
     declared = read_types(types)
-    most = None if max_sweeps is None else checks.integer("max_sweeps", max_sweeps, least=2)
-    goal = Goal(checks.positive("ess", ess), most)
-    how = Execution(threads, executor, checkpoint, 1 if checks.flag("progress", progress) else None)
+    most = None if max_sweeps is None else validate.integer("max_sweeps", max_sweeps, least=2)
+    goal = Goal(validate.positive("ess", ess), most)
+    how = Execution(threads, executor, checkpoint, 1 if validate.flag("progress", progress) else None)
     if (spread := spread_rows(y, x, group, data, how)) is not None:
         if spread.n > LARGE:
             return _settle(*begin_sharded(spread, declared, resolution, na, _weights, seed, how), goal)

@@ -5,18 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from pybnpmix.families.links import make_link, support_of
-from pybnpmix.inputs import checks
+from pybnpmix.columns.links import make_link, support_of
+from pybnpmix.columns.measurement import derivation, find_resolution, free_columns, robust_scaling
+from pybnpmix.inputs import validate
 from pybnpmix.inputs.cells import is_censored
-from pybnpmix.inputs.dataset import Dataset
-from pybnpmix.kernels.adaptive import AdaptiveNormal
-from pybnpmix.kernels.adaptive_regression import AdaptiveRegression
+from pybnpmix.kernels.adaptive.normals import AdaptiveNormal
+from pybnpmix.kernels.adaptive.regressions import AdaptiveRegression
 from pybnpmix.kernels.categorical import Categorical
 from pybnpmix.kernels.contract import Kernel
 from pybnpmix.kernels.latent_scale import interior_values, require_kinds
-from pybnpmix.kernels.measurement import derivation, find_resolution, free_columns, robust_scaling
 from pybnpmix.kernels.product import Product
 from pybnpmix.numerics.arrays import Floats, Ints
+from pybnpmix.observations.dataset import Dataset
 
 #: With fewer values than this, nothing is concluded from them.
 _LEAST_VALUES = 12
@@ -170,10 +170,10 @@ def choose_kernel(data: Dataset, declared: Mapping[str, Any], resolution: Any) -
     numbers = {name: kind for name, kind in kinds.items() if name not in labels}
     steps = AdaptiveNormal(resolution=resolution).resolution
     if isinstance(steps, list):
-        steps = dict(zip(kinds, checks.vector("resolution", steps, len(kinds)).tolist(), strict=True))
+        steps = dict(zip(kinds, validate.vector("resolution", steps, len(kinds)).tolist(), strict=True))
     if isinstance(steps, dict):
         steps = {
-            name: step for name, step in checks.keys("resolution", steps, kinds).items() if name in numbers
+            name: step for name, step in validate.keys("resolution", steps, kinds).items() if name in numbers
         }
     normal = (AdaptiveNormal if data.x is None else AdaptiveRegression)(
         resolution=steps, types=numbers, log=logs

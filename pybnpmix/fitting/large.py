@@ -2,12 +2,12 @@
 
 from dataclasses import replace
 
-from pybnpmix.inputs.dataset import Dataset
+from pybnpmix.observations.dataset import Dataset
 from pybnpmix.posterior.draws import Draws, label_type
 from pybnpmix.posterior.run import Run
 from pybnpmix.running.chains import Execution
-from pybnpmix.running.pilot import pilot_labels
 from pybnpmix.running.progress import announce_compiling, progress_bar
+from pybnpmix.running.starts.pilot import pilot_labels
 from pybnpmix.running.watching import watched_rows
 from pybnpmix.samplers.methods import Slice
 

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pybnpmix.inputs import checks
-from pybnpmix.inputs.dataset import Dataset
-from pybnpmix.inputs.preparing import prepare
+from pybnpmix.fit_files.checkpoint import Checkpoint
+from pybnpmix.inputs import validate
 from pybnpmix.kernels.contract import Kernel
+from pybnpmix.observations.dataset import Dataset
+from pybnpmix.observations.preparing import prepare
 from pybnpmix.partitions.alignment import aligned, find_rows
 from pybnpmix.partitions.estimate import BNPpart, row_index
 from pybnpmix.posterior.draws import Draws, label_type
@@ -22,10 +23,9 @@ from pybnpmix.posterior.run import Run, Schedule
 from pybnpmix.result import BNPdens, finish
 from pybnpmix.running.chains import Execution
 from pybnpmix.running.limits import check_size
-from pybnpmix.running.starts import read_seed, starting_labels, with_covariates
+from pybnpmix.running.starts.labels import read_seed, starting_labels, with_covariates
 from pybnpmix.samplers.model import Model, choose_model
-from pybnpmix.storage.checkpoint import Checkpoint
-from pybnpmix.weights.kernel_weights import KernelWeights
+from pybnpmix.weights.kernel.kernel_weights import KernelWeights
 
 
 def fit_mixture(
@@ -97,7 +97,7 @@ def fit_mixture(
     dataset = prepare(
         y, x, group, data=data, na=na, kinds=kernel.kinds if isinstance(kernel, Kernel) else None
     )
-    how = Execution(threads, executor, checkpoint, 1 if checks.flag("progress", progress) else None)
+    how = Execution(threads, executor, checkpoint, 1 if validate.flag("progress", progress) else None)
     model = choose_model(dataset, kernel, weights, sampler)
     return sample(dataset, model, Schedule.read(niter, nburn, thin, nchains), init, output, seed, how)
 

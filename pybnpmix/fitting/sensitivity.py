@@ -13,7 +13,7 @@ from pybnpmix.inputs.table import as_table
 from pybnpmix.posterior.posterior import posterior_of
 from pybnpmix.result import BNPdens
 from pybnpmix.running.executors import check_executor, submit
-from pybnpmix.running.starts import read_seed
+from pybnpmix.running.starts.labels import read_seed
 
 if TYPE_CHECKING:  # formulaic is slow to import, and only formulas need it
     from pybnpmix.inputs.formulas.scope import Scope

@@ -9,29 +9,29 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pybnpmix.columns.screening import require_columns
+from pybnpmix.fit_files.checkpoint import Checkpoint
 from pybnpmix.fitting.column_kinds import choose_kernel
 from pybnpmix.fitting.large import SAMPLER
 from pybnpmix.fitting.mcmc import unstarted
 from pybnpmix.inputs.cells import is_censored, stand_ins
-from pybnpmix.inputs.dataset import Dataset, unless_exact
 from pybnpmix.inputs.messages import count, listing, warn
-from pybnpmix.inputs.preparing import prepare
-from pybnpmix.inputs.screening import require_columns
 from pybnpmix.inputs.table import as_table
 from pybnpmix.kernels.contract import Kernel
 from pybnpmix.numerics.arrays import Ints
+from pybnpmix.observations.dataset import Dataset, unless_exact
+from pybnpmix.observations.preparing import prepare
 from pybnpmix.posterior.run import Run, Schedule
 from pybnpmix.running.chains import Execution
-from pybnpmix.running.pilot import PILOT_ROWS, pilot_mixture
 from pybnpmix.running.progress import announce_compiling
-from pybnpmix.running.starts import read_seed
+from pybnpmix.running.starts.labels import read_seed
+from pybnpmix.running.starts.pilot import PILOT_ROWS, pilot_mixture
 from pybnpmix.running.watching import watched_rows
 from pybnpmix.samplers.model import choose_model
 from pybnpmix.shards.collection import is_collection
 from pybnpmix.shards.encoding import Encoding, interval_columns
 from pybnpmix.shards.spread import Spread
 from pybnpmix.shards.workers import workers_of
-from pybnpmix.storage.checkpoint import Checkpoint
 from pybnpmix.weights.contract import Weights
 
 #: How often the model may be chosen again, after rows that it could not take have joined the sample.

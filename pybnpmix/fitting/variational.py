@@ -8,16 +8,16 @@ import numpy as np
 
 from pybnpmix.fitting.mcmc import labels_of
 from pybnpmix.inputs import limits
-from pybnpmix.inputs.dataset import Dataset
 from pybnpmix.inputs.messages import warn
-from pybnpmix.inputs.preparing import prepare
 from pybnpmix.numerics.arrays import Floats
 from pybnpmix.numerics.memory import require_memory
+from pybnpmix.observations.dataset import Dataset
+from pybnpmix.observations.preparing import prepare
 from pybnpmix.posterior.output import read_output
 from pybnpmix.posterior.posterior import posterior_of
 from pybnpmix.posterior.run import Run, Schedule
 from pybnpmix.result import BNPdens
-from pybnpmix.running.starts import read_seed, starting_labels, stream
+from pybnpmix.running.starts.labels import read_seed, starting_labels, stream
 from pybnpmix.samplers.model import Model, choose_parts
 from pybnpmix.variational.ascent import Problem
 from pybnpmix.variational.components import kernel_objection

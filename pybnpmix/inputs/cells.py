@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pybnpmix.inputs import columns
+from pybnpmix.inputs import dtypes
 from pybnpmix.inputs.messages import listing, rows
 from pybnpmix.inputs.table import Table, as_table, shared_index
 from pybnpmix.numerics.arrays import Bools, Floats
@@ -46,7 +46,7 @@ def _number_column(values: Any, argument: str) -> Table:
     table = as_table(values, argument)
     if table.frame.shape[1] != 1:
         raise ValueError(f"{argument} must be one column, but it has {table.frame.shape[1]}.")
-    columns.require_numeric(table, table.frame.columns[0])
+    dtypes.require_numeric(table, table.frame.columns[0])
     return table
 
 
@@ -74,7 +74,7 @@ def censored(time: Any = None, event: Any = None, *, left: Any = None, right: An
     if list(given) not in (["time", "event"], ["left", "right"], ["left"], ["right"]):
         raise TypeError("Give censored(time, event), or censored(left=..., right=...).")
     index, first = shared_index(list(given.values())), next(iter(given.values()))
-    values = {name: columns.as_matrix(table)[:, 0] for name, table in given.items()}
+    values = {name: dtypes.as_matrix(table)[:, 0] for name, table in given.items()}
     name, unknown = first.frame.columns[0], np.full(len(index), np.nan)
     if "time" in values:
         if (odd := ~(np.isin(values["event"], (0, 1)) | np.isnan(values["event"]))).any():
@@ -126,7 +126,7 @@ def _interval_cells(table: Table, name: str) -> Floats:
 def _level_cells(table: Table, name: str, levels: Sequence[Any]) -> Floats:
     column, codes = table.frame[name], np.full(len(table.frame), np.nan)
     present = column.notna().to_numpy()
-    codes[present] = columns.level_codes(column[present], levels, table.describe(name))
+    codes[present] = dtypes.level_codes(column[present], levels, table.describe(name))
     return exact_cells(codes)
 
 
@@ -136,13 +136,13 @@ def read_cells(table: Table, categories: Mapping[str, Sequence[Any]]) -> Floats:
     for j, (name, column) in enumerate(table.frame.items()):
         if name in categories:
             cells[:, j] = _level_cells(table, name, categories[name])
-        elif columns.kind_of(column) == "intervals":
+        elif dtypes.kind_of(column) == "intervals":
             cells[:, j] = _interval_cells(table, name)
         elif column.isna().all():  # of whatever type
             cells[:, j] = MISSING
         else:
-            columns.require_numeric(table, name)
-            cells[:, j] = exact_cells(columns.as_floats(column))
+            dtypes.require_numeric(table, name)
+            cells[:, j] = exact_cells(dtypes.as_floats(column))
         if (infinite := is_exact(cells[:, j]) & np.isinf(cells[:, j, 0])).any():
             raise ValueError(
                 f"A value must be finite or missing, but {table.describe(name)} is infinite in "

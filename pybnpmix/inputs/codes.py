@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from pybnpmix.inputs.columns import as_floats, kind_of
+from pybnpmix.inputs.dtypes import as_floats, kind_of
 from pybnpmix.inputs.messages import count, warn
 from pybnpmix.inputs.table import Table
 from pybnpmix.numerics.arrays import Floats

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pybnpmix.inputs import limits
-from pybnpmix.inputs.columns import as_factor, as_floats, kind_of, plain_values, require_numeric
+from pybnpmix.inputs.dtypes import as_factor, as_floats, kind_of, plain_values, require_numeric
 from pybnpmix.inputs.messages import count, listing
 from pybnpmix.inputs.table import Table
 from pybnpmix.numerics.arrays import Floats

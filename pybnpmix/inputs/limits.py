@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from pybnpmix.inputs import checks
+from pybnpmix.inputs import validate
 
 #: Observations in a fit, and rows in a file.
 ROWS = 50_000_000
@@ -65,7 +65,7 @@ def require_within(limit: int, size: float, what: str, unit: str, remedy: str) -
 
 def count(name: str, value: Any, limit: int, least: int = 1, remedy: str = "Give a smaller number.") -> int:
     """An argument that is a whole number from ``least`` to ``limit``."""
-    number = checks.integer(name, value, least)
+    number = validate.integer(name, value, least)
     if number > limit:
         raise LimitError(f"{name} is {number:,}, and the limit is {limit:,}. {remedy}")
     return number

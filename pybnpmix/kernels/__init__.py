@@ -3,8 +3,8 @@
 A parameter that is left out gets a weakly informative default that follows the data's location and scale.
 """
 
-from pybnpmix.kernels.adaptive import AdaptiveNormal, StudentT
-from pybnpmix.kernels.adaptive_regression import AdaptiveRegression
+from pybnpmix.kernels.adaptive.normals import AdaptiveNormal, StudentT
+from pybnpmix.kernels.adaptive.regressions import AdaptiveRegression
 from pybnpmix.kernels.categorical import Categorical
 from pybnpmix.kernels.classical import Beta, Gamma, Laplace, Poisson
 from pybnpmix.kernels.custom import Custom

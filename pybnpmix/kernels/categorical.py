@@ -6,11 +6,11 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from pybnpmix.columns import screening
 from pybnpmix.families.categorical import CategoricalFamily
 from pybnpmix.families.contract import Family
-from pybnpmix.inputs import checks, screening
+from pybnpmix.inputs import validate
 from pybnpmix.inputs.cells import is_censored
-from pybnpmix.inputs.dataset import Dataset
 from pybnpmix.inputs.messages import rows
 from pybnpmix.inputs.scaling import Scaling
 from pybnpmix.kernels.contract import Kernel, KernelState
@@ -21,6 +21,7 @@ from pybnpmix.numerics.parts import count_move
 from pybnpmix.numerics.pointers import IntVec, Mat, Vec, after
 from pybnpmix.numerics.random import Rng, accept, log_gamma, normal, uniform
 from pybnpmix.numerics.special import log_sum_exp
+from pybnpmix.observations.dataset import Dataset
 
 #: The range of a concentration that is learnt, and the share of sweeps in which each is moved.
 LEAST, MOST, _RATE = 0.5, 1000.0, 0.4
@@ -52,7 +53,7 @@ class Categorical(Kernel):
 
     def __post_init__(self) -> None:
         if self.concentration is not None:
-            self._normalise(concentration=checks.positive("concentration", self.concentration))
+            self._normalise(concentration=validate.positive("concentration", self.concentration))
 
     @property
     def learns_scale(self) -> bool:

@@ -9,12 +9,13 @@ from typing import Any, ClassVar
 import numpy as np
 
 from pybnpmix.families.parametric import ParametricFamily
-from pybnpmix.inputs.dataset import Dataset
-from pybnpmix.inputs.scaling import Moments, Scaling
+from pybnpmix.inputs.scaling import Scaling
 from pybnpmix.kernels.contract import parameter, positive, real
 from pybnpmix.kernels.parametric import Definition, Parametric
 from pybnpmix.numerics.arrays import Floats
 from pybnpmix.numerics.special import expit, logit
+from pybnpmix.observations.dataset import Dataset
+from pybnpmix.observations.moments import Moments
 
 Pair = tuple[float, float]
 _family = partial(ParametricFamily, Scaling.identity(1))

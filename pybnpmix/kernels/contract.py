@@ -12,11 +12,9 @@ from pybnpmix.families.linked import LinkedFamily
 from pybnpmix.families.normal import FullFamily, Gaussian
 from pybnpmix.families.regression import RegressionFamily
 from pybnpmix.families.subspace import SubspaceFamily
-from pybnpmix.inputs import checks
+from pybnpmix.inputs import validate
 from pybnpmix.inputs.cells import is_exact
-from pybnpmix.inputs.dataset import Dataset
 from pybnpmix.inputs.messages import rows, warn
-from pybnpmix.inputs.scaling import Moments, NoSpread
 from pybnpmix.inputs.settings import Settings
 from pybnpmix.kernels import latent_values, parabola
 from pybnpmix.kernels.rows import LOOSE, Rows
@@ -24,6 +22,8 @@ from pybnpmix.numerics.arrays import Floats
 from pybnpmix.numerics.layout import Layout
 from pybnpmix.numerics.pointers import IntVec, Mat, Vec, zeros
 from pybnpmix.numerics.random import Rng
+from pybnpmix.observations.dataset import Dataset
+from pybnpmix.observations.moments import Moments, NoSpread
 
 
 class KernelState(Likelihood):
@@ -109,19 +109,19 @@ def parameter(check: Check, default: Callable[[Moments], Any], role: str = "alwa
 
 
 def real(name: str, value: Any, size: int) -> float:
-    return checks.number(name, value)
+    return validate.number(name, value)
 
 
 def positive(name: str, value: Any, size: int) -> float:
-    return checks.positive(name, value)
+    return validate.positive(name, value)
 
 
 def positives(name: str, value: Any, size: int) -> Floats:
-    return checks.vector(name, value, size, above=0)
+    return validate.vector(name, value, size, above=0)
 
 
 def degrees_of_freedom(name: str, value: Any, size: int) -> float:
-    return checks.number(name, value, above=size - 1)
+    return validate.number(name, value, above=size - 1)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -235,7 +235,7 @@ class Kernel(Settings, ABC):
 
     def prior(self, data: Dataset) -> dict[str, Any]:
         """Every parameter that the model uses, in the data's units."""
-        given, hyper = self.check_given(data), checks.flag("hyper", getattr(self, "hyper", False))
+        given, hyper = self.check_given(data), validate.flag("hyper", getattr(self, "hyper", False))
         strict, lenient = Moments(data), Moments(data, lenient=True)
         values = {}
         for name, role in self.roles().items():

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from pybnpmix.families.parametric import ParametricFamily
-from pybnpmix.inputs import checks
-from pybnpmix.inputs.dataset import Dataset
+from pybnpmix.inputs import validate
 from pybnpmix.inputs.scaling import Scaling
 from pybnpmix.kernels.metropolis import DOMAINS
 from pybnpmix.kernels.parametric import Definition, Function, Parametric, unbounded
+from pybnpmix.observations.dataset import Dataset
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -72,17 +72,17 @@ class Custom(Parametric):
             "draw_prior",
             "log_prior" if self.draw_posterior is None else "statistics",
         ):
-            checks.function(name, getattr(self, name))
+            validate.function(name, getattr(self, name))
         if self.draw_posterior is None and (self.statistics or self.log_marginal):
             raise ValueError(
                 "statistics and log_marginal belong to a conjugate update. Give draw_posterior too."
             )
-        for name, domain in checks.keys("domains", self.domains, self.names).items():
-            checks.choice(f"The domain of {name}", domain, DOMAINS)
+        for name, domain in validate.keys("domains", self.domains, self.names).items():
+            validate.choice(f"The domain of {name}", domain, DOMAINS)
         if np.shape(self.support) != (2,) or not self.support[0] < self.support[1]:
             raise ValueError(f"support must be (low, high), such as (0, np.inf), not {self.support!r}.")
         self._normalise(
-            support=tuple(map(float, self.support)), discrete=checks.flag("discrete", self.discrete)
+            support=tuple(map(float, self.support)), discrete=validate.flag("discrete", self.discrete)
         )
         self._check_prior_draws()
 

@@ -9,9 +9,8 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from pybnpmix.families.normal import DiagonalFamily, diagonal_parts
-from pybnpmix.inputs.checks import vector
-from pybnpmix.inputs.dataset import Dataset
 from pybnpmix.inputs.scaling import Scaling
+from pybnpmix.inputs.validate import vector
 from pybnpmix.kernels.contract import Kernel, KernelState, parameter, positives
 from pybnpmix.numerics.arrays import Floats
 from pybnpmix.numerics.lanes import LANES, fill, load, log, store
@@ -20,6 +19,7 @@ from pybnpmix.numerics.linalg import LOG_2PI, ROUNDING
 from pybnpmix.numerics.native import helper, native
 from pybnpmix.numerics.pointers import IntVec, Mat, Vec
 from pybnpmix.numerics.random import Rng, gamma, normal
+from pybnpmix.observations.dataset import Dataset
 
 #: Tied values make the posterior of a random scale improper; it stops here, in standardised units.
 SMALLEST_SCALE = 1e-100

@@ -10,8 +10,7 @@ from typing import Any
 
 from pybnpmix.families.low_rank import LowRankFamily, factor_parts, finish_low_rank
 from pybnpmix.families.normal import diagonal_parts
-from pybnpmix.inputs import checks, limits
-from pybnpmix.inputs.dataset import Dataset
+from pybnpmix.inputs import limits, validate
 from pybnpmix.inputs.scaling import Scaling
 from pybnpmix.kernels.contract import Kernel, KernelState, parameter, positive, positives
 from pybnpmix.kernels.statistics import COUNT, gather_counts
@@ -20,6 +19,7 @@ from pybnpmix.numerics.native import helper, native
 from pybnpmix.numerics.pointers import Mat, Vec, add, clear, copy, onward, zeros
 from pybnpmix.numerics.random import Rng, gamma, inverse_gaussian, log_gamma, normal
 from pybnpmix.numerics.slice_step import slice_step
+from pybnpmix.observations.dataset import Dataset
 
 #: Prior scales are kept above e to this power, where a loading is 0 to any precision that matters.
 _LEAST_LOG_SCALE = -100.0
@@ -39,7 +39,7 @@ class FactorAnalyzer(Kernel):
     """
 
     factors: int = 2
-    m0: Any = parameter(checks.vector, lambda s: s.mean)
+    m0: Any = parameter(validate.vector, lambda s: s.mean)
     s20: Any = parameter(positives, lambda s: s.var)
     a0: Any = parameter(positives, lambda s: 2.0)
     b0: Any = parameter(positives, lambda s: s.var / 4)

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from pybnpmix.columns.links import IDENTITY, Link, make_link, support_of
 from pybnpmix.families.contract import Family
 from pybnpmix.families.linked import LinkedFamily, by_column
-from pybnpmix.families.links import IDENTITY, Link, make_link, support_of
 from pybnpmix.inputs.cells import is_exact
-from pybnpmix.inputs.dataset import Dataset
 from pybnpmix.inputs.messages import listing, rows
 from pybnpmix.numerics.arrays import Floats
+from pybnpmix.observations.dataset import Dataset
 
 #: In standardised units: the grain of a column that has no finite interval or exact value.
 _COARSE = 0.5

@@ -10,9 +10,8 @@ from typing import Any, ClassVar
 import numpy as np
 
 from pybnpmix.families.normal import FullFamily, finish_full, full_parts, precision_factor
-from pybnpmix.inputs.checks import covariance, vector
-from pybnpmix.inputs.dataset import Dataset
 from pybnpmix.inputs.scaling import Scaling
+from pybnpmix.inputs.validate import covariance, vector
 from pybnpmix.kernels.contract import Kernel, KernelState, degrees_of_freedom, parameter, positive, real
 from pybnpmix.kernels.normal_base import NormalBase, condition, covariance_of, update_base
 from pybnpmix.kernels.statistics import gather_moments, moments, moments_layout
@@ -31,6 +30,7 @@ from pybnpmix.numerics.linalg import (
 from pybnpmix.numerics.native import helper, native
 from pybnpmix.numerics.pointers import Mat, Vec, after, clear, copy, onward, submatrix
 from pybnpmix.numerics.random import Rng
+from pybnpmix.observations.dataset import Dataset
 
 
 class _Location(Kernel):

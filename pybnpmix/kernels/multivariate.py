@@ -11,9 +11,8 @@ from typing import Any
 import numpy as np
 
 from pybnpmix.families.normal import FullFamily, finish_full, full_distance, full_parts
-from pybnpmix.inputs.checks import covariance, vector
-from pybnpmix.inputs.dataset import Dataset
 from pybnpmix.inputs.scaling import Scaling
+from pybnpmix.inputs.validate import covariance, vector
 from pybnpmix.kernels.contract import Kernel, KernelState, degrees_of_freedom, parameter, positive
 from pybnpmix.kernels.statistics import gather_moments, moments, moments_layout
 from pybnpmix.numerics.arrays import Floats
@@ -32,6 +31,7 @@ from pybnpmix.numerics.linalg import (
 from pybnpmix.numerics.native import helper, native
 from pybnpmix.numerics.pointers import Mat, Vec, clear, copy, onward, zeros
 from pybnpmix.numerics.random import Rng, gamma, normal
+from pybnpmix.observations.dataset import Dataset
 
 #: Added to the diagonal of a random Sigma0, which tied or collinear values would make singular.
 _RIDGE, _SMALLEST = 1e-12, 1e-30

@@ -9,8 +9,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from pybnpmix.families.parametric import ParametricFamily
-from pybnpmix.inputs import checks
-from pybnpmix.inputs.dataset import Dataset
+from pybnpmix.inputs import validate
 from pybnpmix.inputs.messages import rows
 from pybnpmix.kernels import metropolis
 from pybnpmix.kernels.contract import Kernel, KernelState
@@ -23,6 +22,7 @@ from pybnpmix.numerics.native import native
 from pybnpmix.numerics.plain import Wrapper, add_values, as_tuple, callable_inside, observation
 from pybnpmix.numerics.pointers import IntVec, Mat, Vec, after, clear, matrix, zeros
 from pybnpmix.numerics.random import Rng
+from pybnpmix.observations.dataset import Dataset
 
 Function = Callable[..., Any]
 UPDATES = {"random_walk": metropolis.random_walk, "mala": metropolis.mala}
@@ -127,7 +127,7 @@ class Parametric(Kernel):
     def family(self, data: Dataset) -> ParametricFamily: ...
 
     def __post_init__(self) -> None:
-        checks.choice("update", getattr(self, "update", "mala"), UPDATES)
+        validate.choice("update", getattr(self, "update", "mala"), UPDATES)
 
     @property
     def needs_members(self) -> bool:

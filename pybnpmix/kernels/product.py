@@ -9,11 +9,11 @@ import numpy as np
 
 from pybnpmix.families.contract import Family
 from pybnpmix.families.product import Columns, ProductFamily, join_values
-from pybnpmix.inputs.dataset import Dataset
 from pybnpmix.inputs.messages import count, listing, suggestion
 from pybnpmix.kernels.contract import Kernel, KernelState
 from pybnpmix.kernels.product_state import State, forwarded, own_shared
 from pybnpmix.numerics.arrays import Floats
+from pybnpmix.observations.dataset import Dataset
 
 _EXAMPLE = 'Product({"visits": bnp.kernels.Poisson(), ("age", "bmi"): bnp.kernels.MultivariateNormal()})'
 

@@ -8,14 +8,15 @@ import numpy as np
 from pybnpmix.families.contract import Family
 from pybnpmix.families.normal import DiagonalFamily, precision_factor
 from pybnpmix.families.regression import RegressionFamily
-from pybnpmix.inputs.checks import covariance, vector
-from pybnpmix.inputs.dataset import Dataset
-from pybnpmix.inputs.scaling import Moments, Scaling
+from pybnpmix.inputs.scaling import Scaling
+from pybnpmix.inputs.validate import covariance, vector
 from pybnpmix.kernels import linear
 from pybnpmix.kernels.contract import Kernel, KernelState, degrees_of_freedom, parameter, positive, real
 from pybnpmix.kernels.normal_base import covariance_of
 from pybnpmix.kernels.statistics import gather_moments, moments_layout
 from pybnpmix.numerics.arrays import Floats
+from pybnpmix.observations.dataset import Dataset
+from pybnpmix.observations.moments import Moments
 
 #: The default prior variance of each coefficient once y and x are standardised.
 _SPREAD = 4.0

@@ -21,7 +21,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract", "nsz"}}
 
 _ROOT = Path(__file__).parent.parent.parent
-_IMPORT = re.compile(r"^from (pybnpmix(?!\.inputs)[\w.]*) import", re.MULTILINE)
+_IMPORT = re.compile(r"^from (pybnpmix(?!\.(?:inputs|columns|observations))[\w.]*) import", re.MULTILINE)
 
 
 @cache

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pybnpmix.inputs import checks
+from pybnpmix.inputs import validate
 from pybnpmix.inputs.messages import count, warn
 from pybnpmix.numerics.arrays import Bools, Floats, Ints
 from pybnpmix.partitions.alignment import aligned, counts_rows, find_rows, row_order
@@ -346,8 +346,8 @@ def estimate_partition(
     """
     part = BNPpart.__new__(BNPpart)
     part._loss = read_loss(dist, costs)
-    part._max_k = None if max_k is None else checks.integer("max_k", max_k)
-    part._progress = checks.flag("progress", progress)
+    part._max_k = None if max_k is None else validate.integer("max_k", max_k)
+    part._progress = validate.flag("progress", progress)
     part._draws = read_draws(draws)
     part._index = getattr(draws, "columns", None) if index is None else index
     if part._index is not None and len(part._index) != part._draws.n_rows:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from pybnpmix.inputs import checks
+from pybnpmix.inputs import validate
 from pybnpmix.numerics.arrays import Floats, Ints
 from pybnpmix.numerics.memory import require_memory
 from pybnpmix.partitions.draws import Draws, by_size, read_draws
@@ -18,7 +18,7 @@ _MAX_STEPS, _RESTARTS = 100, 10
 
 def spectral_consensus(draws: Any, n_clusters: int) -> Ints:
     """(n,) labels by falling size: k-means on the leading eigenvectors of the normalised similarity."""
-    read, k = read_draws(draws), checks.integer("n_clusters", n_clusters)
+    read, k = read_draws(draws), validate.integer("n_clusters", n_clusters)
     rng = np.random.default_rng(0)
     points = _embed(read, k, rng)
     groups = k if points.shape[1] == k else len(np.unique(points.round(6), axis=0))

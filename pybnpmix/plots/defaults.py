@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import softmax
 
-from pybnpmix.kernels.measurement import robust_scaling
+from pybnpmix.columns.measurement import robust_scaling
 from pybnpmix.numerics.arrays import Floats, Ints
 from pybnpmix.plots import observations, reading
 from pybnpmix.plots.columns import level_columns

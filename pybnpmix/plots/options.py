@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from pybnpmix.inputs import checks
+from pybnpmix.inputs import validate
 from pybnpmix.inputs.messages import suggestion
 from pybnpmix.plots.style import BLUE
 
@@ -82,9 +82,9 @@ def _colour(name: str, value: Any) -> str:
 
 def _tails(name: str, value: Any) -> tuple[float, float]:
     if np.size(value) == 1:
-        level = checks.number(name, value, 0, 1)
+        level = validate.number(name, value, 0, 1)
         return (1 - level) / 2, (1 + level) / 2
-    low, high = checks.vector(name, value, 2).tolist()
+    low, high = validate.vector(name, value, 2).tolist()
     if not 0 <= low < high <= 1:
         raise ValueError(
             f"{name} must be a level such as 0.95, or rising probabilities such as (0.025, 0.975)."
@@ -93,7 +93,7 @@ def _tails(name: str, value: Any) -> tuple[float, float]:
 
 
 def _limits(name: str, value: Any) -> tuple[float, float]:
-    low, high = checks.vector(name, value, 2).tolist()
+    low, high = validate.vector(name, value, 2).tolist()
     if low >= high:
         raise ValueError(f"{name} must be (low, high) with low below high, not {value!r}.")
     return low, high
@@ -102,12 +102,12 @@ def _limits(name: str, value: Any) -> tuple[float, float]:
 def _wrap_dim(name: str, value: Any) -> tuple[int, int]:
     if np.shape(value) != (2,):
         raise ValueError(f"{name} must be (rows, columns), such as (3, 4), not {value!r}.")
-    rows, columns = (checks.integer(name, item) for item in value)
+    rows, columns = (validate.integer(name, item) for item in value)
     return rows, columns
 
 
 def _probabilities(name: str, value: Any) -> list[float]:
-    found = sorted({checks.number(name, item, 0, 1) for item in as_list(value)})
+    found = sorted({validate.number(name, item, 0, 1) for item in as_list(value)})
     if name == "levels" and not found:
         raise ValueError("levels is empty. Give the regions' probabilities, such as (0.5, 0.95).")
     return found
@@ -115,19 +115,19 @@ def _probabilities(name: str, value: Any) -> list[float]:
 
 def _band(name: str, value: Any) -> bool | str:
     if isinstance(value, str):
-        return checks.choice(name, value, ("pointwise", "simultaneous"))
-    return checks.flag(name, value)
+        return validate.choice(name, value, ("pointwise", "simultaneous"))
+    return validate.flag(name, value)
 
 
 _READERS: dict[str, Any] = {
     **dict.fromkeys(
-        ("show_points", "show_hist", "show_clust", "kde", "show_modes", "show_outliers"), checks.flag
+        ("show_points", "show_hist", "show_clust", "kde", "show_modes", "show_outliers"), validate.flag
     ),
     **dict.fromkeys(("levels", "quantiles"), _probabilities),
     **dict.fromkeys(("xlab", "ylab"), lambda name, value: str(value)),
     **dict.fromkeys(("dimension", "covariate", "groups", "traces"), lambda name, value: as_list(value)),
     "col": _colour,
-    "bin_size": checks.positive,
+    "bin_size": validate.positive,
     "wrap_dim": _wrap_dim,
     "band": _band,
     "conf_level": _tails,
@@ -143,7 +143,7 @@ def read_options(given: dict[str, Any]) -> Options:
             raise TypeError("dim is another name for dimension. Give one of them.")
         given["dimension"] = given.pop("dim")
     known = [field.name for field in fields(Options) if field.name != "whole"]
-    whole = isinstance(given.get("limits"), str) and checks.choice("limits", given.pop("limits"), ("all",))
+    whole = isinstance(given.get("limits"), str) and validate.choice("limits", given.pop("limits"), ("all",))
     for name, value in given.items():
         if name not in known:
             raise TypeError(f"plot has no argument {name!r}. {suggestion(name, [*known, 'kind'])}")

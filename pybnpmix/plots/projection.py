@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import plotnine as p9
 
-from pybnpmix.kernels.measurement import robust_scaling
+from pybnpmix.columns.measurement import robust_scaling
 from pybnpmix.numerics.arrays import Floats, Ints
 from pybnpmix.plots import observations, reading, slices
 from pybnpmix.plots.axes import EVERYTHING, bulk, quartiles

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from pybnpmix.inputs import checks
+from pybnpmix.inputs import validate
 
 BLUE, INK, GREY, PALE = "#1B4F9C", "#222222", "#999999", "#D9DCE1"
 
@@ -26,7 +26,7 @@ def cluster_colours(k: int) -> list[str]:
     >>> cluster_colours(2)
     ['#0072B2', '#D55E00']
     """
-    return [_PALETTE[i % COLOURS] for i in range(checks.integer("k", k, least=0))]
+    return [_PALETTE[i % COLOURS] for i in range(validate.integer("k", k, least=0))]
 
 
 def cluster_shapes(k: int) -> list[str]:
@@ -43,7 +43,7 @@ def theme_bnp(base_size: float = 11) -> Any:
     """
     import plotnine as p9
 
-    size, blank = checks.positive("base_size", base_size), p9.element_blank()
+    size, blank = validate.positive("base_size", base_size), p9.element_blank()
     return p9.theme_bw(size, "DejaVu Sans") + p9.theme(
         text=p9.element_text(color=INK, parse_math=False),
         axis_text=p9.element_text(color="#4D4D4D", size=0.8 * size),

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pybnpmix.inputs.dataset import Dataset
 from pybnpmix.numerics.arrays import Bools, Floats, Ints
+from pybnpmix.observations.dataset import Dataset
 from pybnpmix.partitions.matching import overlap_blocks
 from pybnpmix.posterior.mixtures import BLOCK, Mixtures, Points
 

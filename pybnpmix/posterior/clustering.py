@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pybnpmix.inputs import checks
+from pybnpmix.inputs import validate
 from pybnpmix.numerics.arrays import Floats
 from pybnpmix.posterior.cluster_table import cluster_table
 from pybnpmix.posterior.labelling import cluster_densities, cluster_sizes
@@ -21,7 +21,7 @@ _VOID = 12.5
 
 
 def clusters(posterior: Posterior, partition: Any = None, level: float = 0.95) -> pd.DataFrame:
-    level, found = checks.number("level", level, 0, 1), posterior.overlaps(partition)
+    level, found = validate.number("level", level, 0, 1), posterior.overlaps(partition)
     table = cluster_table(posterior.mixtures, found, posterior.data, posterior.labels(partition), level)
     return table.assign(size=cluster_sizes(posterior, partition)[0])
 

@@ -4,10 +4,10 @@ from collections import defaultdict
 
 import numpy as np
 
-from pybnpmix.families.links import support_of
+from pybnpmix.columns.links import support_of
+from pybnpmix.columns.screening import left_out_note
 from pybnpmix.inputs.cells import is_censored, is_missing
 from pybnpmix.inputs.messages import count, listing
-from pybnpmix.inputs.screening import left_out_note
 from pybnpmix.kernels.contract import Kernel
 from pybnpmix.kernels.product import Product
 from pybnpmix.numerics.arrays import Bools, Floats

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from pybnpmix.inputs import checks
-from pybnpmix.inputs.candidates import CANDIDATES
+from pybnpmix.inputs import validate
 from pybnpmix.inputs.cells import is_censored
-from pybnpmix.inputs.form import decoded
 from pybnpmix.numerics.memory import require_memory
+from pybnpmix.observations.candidates import CANDIDATES
+from pybnpmix.observations.form import decoded
 from pybnpmix.posterior import bands, functionals
 from pybnpmix.posterior.conditional import Conditional
 from pybnpmix.posterior.mixtures import Mixtures, Reading, density, log_density
@@ -70,8 +70,8 @@ def _report(mixtures: Mixtures, reading: Reading, located: Located, query: Query
     if query.band is False or query.band is None:
         return mixtures.mean(reading, points)
     band = "pointwise" if query.band is True else query.band
-    kind = checks.choice("band", band, ("pointwise", "simultaneous"))
-    level = checks.number("level", query.level, 0, 1)
+    kind = validate.choice("band", band, ("pointwise", "simultaneous"))
+    level = validate.number("level", query.level, 0, 1)
     if kind == "pointwise":
         low, high = bands.pointwise(mixtures, reading, points, ((1 - level) / 2, (1 + level) / 2))
     else:
@@ -130,7 +130,7 @@ def hazard(posterior: Posterior, points: Any, query: Query) -> Any:
 def quantile(posterior: Posterior, q: Any, query: Query) -> Any:
     mixtures, (column,), given = _ask(posterior, query, "quantile", PREDICTION_DRAWS)
     _require_order(posterior, column, "quantile")
-    values = checks.vector("q", q, max(np.size(q), 1))
+    values = validate.vector("q", q, max(np.size(q), 1))
     if values.min() <= 0 or values.max() >= 1:
         raise ValueError("q must hold probabilities strictly between 0 and 1, such as 0.95 for 95%.")
     index, data = q.index if isinstance(q, pd.Series) else None, posterior.data
@@ -155,7 +155,7 @@ def conditional_mean(posterior: Posterior, query: Query) -> Any:
 
 def sample(posterior: Posterior, size: int | None, query: Query, seed: Any) -> Any:
     (mixtures, columns, given), data = _ask(posterior, query, draws=PREDICTION_DRAWS), posterior.data
-    size = checks.integer("size", 1 if size is None else size)
+    size = validate.integer("size", 1 if size is None else size)
     require_memory(32 * size * mixtures.family.p, f"A sample of size {size:,}", "Ask for fewer.")
     points, index = pair(data, np.zeros((size, 1)), None, query.x, query.group, given, x_gaps=True)
     rng = np.random.default_rng(seed)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pybnpmix.families.links import support_of
+from pybnpmix.columns.links import support_of
 from pybnpmix.numerics.arrays import Floats, Ints
 from pybnpmix.posterior.labelling import all_labels
 from pybnpmix.posterior.posterior import Posterior

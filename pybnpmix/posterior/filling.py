@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 from scipy.special import softmax
 
-from pybnpmix.inputs import checks
-from pybnpmix.inputs.candidates import candidates
+from pybnpmix.inputs import validate
 from pybnpmix.inputs.cells import is_exact
-from pybnpmix.inputs.columns import conform
-from pybnpmix.inputs.form import Form
+from pybnpmix.inputs.dtypes import conform
 from pybnpmix.inputs.table import Table, as_points, as_table, is_table
 from pybnpmix.numerics.arrays import Floats, Ints
 from pybnpmix.numerics.memory import require_memory
+from pybnpmix.observations.candidates import candidates
+from pybnpmix.observations.form import Form
 from pybnpmix.posterior import imputation
 from pybnpmix.posterior.labelling import redrawn
 from pybnpmix.posterior.mixtures import Mixtures, Points, log_density
@@ -125,7 +125,7 @@ def impute(posterior: Posterior, rows: Any, draws: Any, x: Any, group: Any, seed
             else imputation.best_guesses(posterior.occupied, points)
         )
         return form.filled(y, data.y_names, data.categories, others)
-    count = checks.integer("draws", draws)
+    count = validate.integer("draws", draws)
     require_memory(count * (16 * points.y.size + 5000), f"{count:,} completed tables", "Ask for fewer draws.")
     rng, tables = np.random.default_rng(posterior.run.seed if seed is None else seed), []
     for draw in ((np.arange(count) + rng.random()) * mixtures.segments / count).astype(int):

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pybnpmix.columns.measurement import find_resolution, free_columns, robust_scaling
 from pybnpmix.families.contract import Family
 from pybnpmix.inputs.cells import is_censored
 from pybnpmix.inputs.scaling import Scaling
-from pybnpmix.kernels.measurement import find_resolution, free_columns, robust_scaling
 from pybnpmix.numerics.arrays import Floats, Ints
 from pybnpmix.posterior.mixtures import Points
 from pybnpmix.posterior.run import Run

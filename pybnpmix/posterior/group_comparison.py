@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pybnpmix.inputs import checks
+from pybnpmix.inputs import validate
 from pybnpmix.numerics.arrays import Floats, Ints
 from pybnpmix.numerics.memory import require_memory
 from pybnpmix.posterior import weighting
@@ -56,7 +56,7 @@ def share_table(posterior: Posterior, partition: Any, tails: tuple[float, float]
 
 
 def _tails(level: Any) -> tuple[float, float]:
-    level = checks.number("level", level, 0, 1)
+    level = validate.number("level", level, 0, 1)
     return (1 - level) / 2, (1 + level) / 2
 
 

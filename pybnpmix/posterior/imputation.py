@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from pybnpmix.columns.links import Ordinal
 from pybnpmix.families.laws import LevelLaw, LinkedLaw, NormalLaw
-from pybnpmix.families.links import Ordinal
 from pybnpmix.inputs.cells import is_exact
 from pybnpmix.numerics.arrays import Floats, Ints
 from pybnpmix.posterior.conditional import responsibilities

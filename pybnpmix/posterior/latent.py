@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from pybnpmix.columns.links import IDENTITY, Link
 from pybnpmix.families.contract import Family
 from pybnpmix.families.linked import LinkedFamily
-from pybnpmix.families.links import IDENTITY, Link
 from pybnpmix.families.product import ProductFamily
 from pybnpmix.kernels.latent_scale import latent_bounds
 from pybnpmix.numerics.arrays import Ints

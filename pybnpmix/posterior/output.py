@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from pybnpmix.families.contract import Family
-from pybnpmix.inputs import checks
-from pybnpmix.inputs.dataset import Dataset
+from pybnpmix.inputs import validate
 from pybnpmix.inputs.messages import warn
 from pybnpmix.numerics.arrays import Floats
 from pybnpmix.numerics.memory import require_memory
+from pybnpmix.observations.dataset import Dataset
 from pybnpmix.posterior.mixtures import Mixtures, Points, density
 
 #: Points along each axis of the default grid, by dimension.
@@ -107,11 +107,11 @@ def _default_grid(data: Dataset, family: Family | None) -> Floats:
 def read_output(output: Any, data: Dataset, family: Family | None = None) -> Output:
     conditional = data.x is not None
     known = ["out_type", "out_param", "grid", *(["grid_y", "grid_x", "out"] if conditional else [])]
-    given = checks.keys("output", output, known)
-    out_type = checks.choice(
+    given = validate.keys("output", output, known)
+    out_type = validate.choice(
         "out_type", given.get("out_type", given.get("out", "FULL")), ("FULL", "MEAN", "CLUST")
     )
-    out_param, p = checks.flag("out_param", given.get("out_param", False)), data.y.shape[1]
+    out_param, p = validate.flag("out_param", given.get("out_param", False)), data.y.shape[1]
     name = "grid_y" if "grid_y" in given else "grid"
     if name in given:
         values = given[name]

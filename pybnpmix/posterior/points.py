@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from pybnpmix.families.contract import Family
-from pybnpmix.inputs import checks
+from pybnpmix.inputs import validate
 from pybnpmix.inputs.cells import exact_cells, is_censored, is_missing
-from pybnpmix.inputs.columns import require_complete
-from pybnpmix.inputs.dataset import Dataset
+from pybnpmix.inputs.dtypes import require_complete
 from pybnpmix.inputs.messages import listing, rows, suggestion
 from pybnpmix.inputs.table import as_points, as_table, is_table
 from pybnpmix.numerics.arrays import Floats
+from pybnpmix.observations.dataset import Dataset
 from pybnpmix.partitions.alignment import counts_rows, find_rows, row_order
 from pybnpmix.posterior.mixtures import Points
 
@@ -31,7 +31,7 @@ def read_dimension(dimension: Any, names: tuple[str, ...], argument: str = "dime
             if item not in names:
                 raise ValueError(f"{argument}: the fit has no column {item!r}. {suggestion(item, names)}")
             columns.append(names.index(item))
-        elif checks.number(argument, item) not in range(1, len(names) + 1):
+        elif validate.number(argument, item) not in range(1, len(names) + 1):
             raise ValueError(
                 f"{argument} counts columns from 1, as in BNPmix, up to {len(names)} here. "
                 f"It cannot be {item}. Column names work too."

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pybnpmix.kernels.measurement import find_resolution
+from pybnpmix.columns.measurement import find_resolution
 from pybnpmix.numerics.arrays import Bools, Floats, Ints
 from pybnpmix.partitions.alignment import aligned
 from pybnpmix.partitions.estimate import (

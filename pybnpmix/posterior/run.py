@@ -6,8 +6,8 @@ from typing import Any
 from pybnpmix.chain.snapshot import State
 from pybnpmix.families.contract import Family
 from pybnpmix.inputs import limits
-from pybnpmix.inputs.dataset import Dataset
 from pybnpmix.numerics.arrays import Ints
+from pybnpmix.observations.dataset import Dataset
 from pybnpmix.posterior.draws import Draws
 from pybnpmix.posterior.output import Output
 from pybnpmix.samplers.model import Model

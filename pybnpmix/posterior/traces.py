@@ -6,7 +6,7 @@ from pybnpmix.families.naming import named_columns
 from pybnpmix.numerics.arrays import Floats
 from pybnpmix.posterior.run import Run
 from pybnpmix.weights.gates import STICK_COEFFICIENTS
-from pybnpmix.weights.kernel_gates import KERNELS, KNOTS
+from pybnpmix.weights.kernel.kernel_gates import KERNELS, KNOTS
 
 
 @dataclass(frozen=True, eq=False)

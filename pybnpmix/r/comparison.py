@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pybnpmix.inputs import checks
+from pybnpmix.inputs import validate
 from pybnpmix.posterior.posterior import posterior_of
 from pybnpmix.posterior.run import Schedule
 from pybnpmix.r.agreement import comparison_table, meeting_points
@@ -107,8 +107,8 @@ def crosscheck(
             "The R packages take no missing cells, censored values or labels, and this fit has some. "
             "Cross-check a fit of the complete rows of its numeric columns."
         )
-    package, timeout = checks.choice("package", package, JOBS), checks.positive("timeout", timeout)
-    method = None if method is None else checks.choice("method", method, ("ICS", "MAR", "SLI"))
+    package, timeout = validate.choice("package", package, JOBS), validate.positive("timeout", timeout)
+    method = None if method is None else validate.choice("method", method, ("ICS", "MAR", "SLI"))
     where = meeting_points(fit)
     job = JOBS[package](fit, _schedule(fit, niter, nburn), where, method)
     r_seed = int(np.random.default_rng(fit.seed if seed is None else seed).integers(2**31 - 1))
@@ -127,5 +127,5 @@ def crosscheck(
 def _schedule(fit: BNPdens, niter: Any, nburn: Any) -> Schedule:
     if niter is not None or fit.elbo is not None:
         return Schedule.read(niter, nburn)
-    nburn = fit.nburn if nburn is None else checks.integer("nburn", nburn, least=0)
+    nburn = fit.nburn if nburn is None else validate.integer("nburn", nburn, least=0)
     return Schedule(nburn + len(fit.chain), nburn)

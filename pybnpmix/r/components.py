@@ -8,10 +8,10 @@ import numpy as np
 from pybnpmix.families.contract import Family
 from pybnpmix.families.normal import DiagonalFamily, FullFamily
 from pybnpmix.families.regression import RegressionFamily
-from pybnpmix.inputs.dataset import Dataset
 from pybnpmix.inputs.messages import warn
 from pybnpmix.inputs.scaling import Scaling
 from pybnpmix.numerics.arrays import Floats, Ints
+from pybnpmix.observations.dataset import Dataset
 from pybnpmix.posterior.draws import Draws
 from pybnpmix.r.layout import (
     OTHER,
@@ -22,7 +22,7 @@ from pybnpmix.r.layout import (
     component_from_r,
     require_shape,
 )
-from pybnpmix.weights.kernel_gates import KERNELS
+from pybnpmix.weights.kernel.kernel_gates import KERNELS
 
 #: Each parameter's T arrays, components first.
 Parameters = dict[str, list[Floats]]

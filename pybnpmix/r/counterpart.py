@@ -8,7 +8,7 @@ import numpy as np
 
 from pybnpmix import samplers, weights
 from pybnpmix.bnpmix.models import MODELS, Entry
-from pybnpmix.inputs.scaling import Moments, NoSpread
+from pybnpmix.observations.moments import Moments, NoSpread
 from pybnpmix.posterior.posterior import posterior_of
 from pybnpmix.r.rows import has_intercept
 from pybnpmix.result import BNPdens

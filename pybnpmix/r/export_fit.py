@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from pybnpmix.bnpmix.models import MODELS
-from pybnpmix.families.links import support_of
-from pybnpmix.inputs.dataset import Dataset
+from pybnpmix.columns.links import support_of
 from pybnpmix.numerics.arrays import Floats
 from pybnpmix.numerics.memory import require_memory
+from pybnpmix.observations.dataset import Dataset
 from pybnpmix.posterior import weighting
 from pybnpmix.posterior.convergence import by_chain
 from pybnpmix.posterior.posterior import posterior_of
@@ -21,7 +21,7 @@ from pybnpmix.r.values import RValue, factor, named_list, numbers, strings
 from pybnpmix.result import BNPdens
 from pybnpmix.version import VERSION
 from pybnpmix.weights.gates import STICK_COEFFICIENTS
-from pybnpmix.weights.kernel_gates import KERNELS, KNOTS
+from pybnpmix.weights.kernel.kernel_gates import KERNELS, KNOTS
 
 _ONE_VARIANCE = tuple(models["L"].kernel for models in MODELS.values() if "L" in models)
 

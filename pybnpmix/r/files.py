@@ -5,12 +5,12 @@ import os
 from pathlib import Path
 from typing import Any
 
-from pybnpmix.files.compression import decompress
 from pybnpmix.inputs import limits
 from pybnpmix.inputs.atomic import atomic_write
 from pybnpmix.r.mapping import export, restore
 from pybnpmix.r.serial import serialize, unserialize
 from pybnpmix.r.values import RValue
+from pybnpmix.table_files.compression import decompress
 
 
 def write_rds(obj: Any, path: str | os.PathLike[str], *, coda: bool = False) -> None:

@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from pybnpmix.fit_files.archive import NeedsUser
 from pybnpmix.inputs.cells import exact_values
-from pybnpmix.inputs.dataset import Dataset
 from pybnpmix.numerics.arrays import Floats, Ints
+from pybnpmix.observations.dataset import Dataset
 from pybnpmix.posterior.draws import Draws, label_type
 from pybnpmix.posterior.output import Output
 from pybnpmix.posterior.posterior import posterior_of
@@ -19,8 +20,7 @@ from pybnpmix.r.saved import SAVED, from_text
 from pybnpmix.r.serial import serialize
 from pybnpmix.r.values import RValue
 from pybnpmix.result import BNPdens
-from pybnpmix.storage.archive import NeedsUser
-from pybnpmix.weights.kernel_gates import KERNELS, KNOTS
+from pybnpmix.weights.kernel.kernel_gates import KERNELS, KNOTS
 
 
 def import_fit(value: RValue) -> BNPdens:

@@ -14,13 +14,13 @@ import numpy as np
 import pandas as pd
 
 from pybnpmix.inputs.cells import censored, exact_cells, is_censored, is_missing, read_cells, stand_ins
-from pybnpmix.inputs.dataset import Dataset, unless_exact
 from pybnpmix.inputs.design import INTERCEPT
-from pybnpmix.inputs.form import decoded
 from pybnpmix.inputs.messages import warn
 from pybnpmix.inputs.rframe import column_names
 from pybnpmix.inputs.table import as_table
 from pybnpmix.numerics.arrays import Floats
+from pybnpmix.observations.dataset import Dataset, unless_exact
+from pybnpmix.observations.form import decoded
 from pybnpmix.r.frames import import_frame, named_rows, row_names, with_na
 from pybnpmix.r.layout import Malformed, Reader, require_shape
 from pybnpmix.r.values import RValue, distinct, numbers

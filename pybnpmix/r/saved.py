@@ -4,9 +4,9 @@ import base64
 import tempfile
 from pathlib import Path
 
+from pybnpmix.fit_files.archive import FormatError
 from pybnpmix.r.layout import Malformed
 from pybnpmix.result import BNPdens, load
-from pybnpmix.storage.archive import FormatError
 
 #: The element that holds it: the file of ``fit.save``, in base 64.
 SAVED = "saved"

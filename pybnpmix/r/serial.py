@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from pybnpmix.files.rfile import RFile, is_r, is_workspace
 from pybnpmix.r.values import RValue
+from pybnpmix.table_files.rfile import RFile, is_r, is_workspace
 
 
 def serialize(value: RValue) -> bytes:

@@ -6,9 +6,9 @@ from contextlib import suppress
 import numpy as np
 import pandas as pd
 
+from pybnpmix.columns.screening import IS_GROUP
 from pybnpmix.inputs.cells import is_censored, is_missing
 from pybnpmix.inputs.messages import count, rows
-from pybnpmix.inputs.screening import IS_GROUP
 from pybnpmix.posterior import densities, group_comparison
 from pybnpmix.posterior.checks.verdict import findings as check_findings
 from pybnpmix.posterior.densities import Query

@@ -8,7 +8,7 @@ from pybnpmix.numerics.arrays import Ints
 from pybnpmix.numerics.random import make_rng
 from pybnpmix.posterior.draws import Draws, label_type
 from pybnpmix.posterior.run import Run
-from pybnpmix.running.starts import stream
+from pybnpmix.running.starts.labels import stream
 from pybnpmix.samplers.blank import blank_chain, row_order, traces_of
 from pybnpmix.samplers.clusters import compact_steps, tally_steps
 from pybnpmix.samplers.methods import Sampler, parameter_steps

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from pybnpmix.chain.snapshot import State
+from pybnpmix.fit_files.checkpoint import Checkpoint
 from pybnpmix.inputs import limits
 from pybnpmix.posterior.draws import Draws
 from pybnpmix.posterior.run import Run
@@ -17,7 +18,6 @@ from pybnpmix.running.engine import Engine
 from pybnpmix.running.executors import Relay, check_executor
 from pybnpmix.running.limits import check_size
 from pybnpmix.running.progress import announce_compiling, progress_bar
-from pybnpmix.storage.checkpoint import Checkpoint
 
 #: The most chains that wait on an executor at once; a thread waits for each.
 _MOST_WAITING = 512

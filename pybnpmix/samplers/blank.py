@@ -6,11 +6,11 @@ import numpy as np
 
 from pybnpmix.chain.state import Chain
 from pybnpmix.families.contract import Family
-from pybnpmix.inputs.dataset import Dataset
 from pybnpmix.kernels.rows import Rows
 from pybnpmix.numerics.arrays import Floats
 from pybnpmix.numerics.memory import require_memory
 from pybnpmix.numerics.pointers import zeros
+from pybnpmix.observations.dataset import Dataset
 from pybnpmix.samplers.model import Model
 from pybnpmix.samplers.slices import MAX_ATOMS
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from pybnpmix.chain.state import Chain
 from pybnpmix.chain.steps import Step
-from pybnpmix.inputs import checks, limits
+from pybnpmix.inputs import limits, validate
 from pybnpmix.inputs.settings import Settings
 from pybnpmix.kernels.contract import Kernel
 from pybnpmix.samplers.clusters import compact_steps, tally_steps, update_steps
@@ -18,7 +18,7 @@ from pybnpmix.samplers.latents import latent_steps, relocation_steps
 from pybnpmix.samplers.marginal import neal2_steps, neal8_steps
 from pybnpmix.samplers.slices import slice_steps
 from pybnpmix.samplers.sorting import sorted_tally_steps
-from pybnpmix.samplers.split_merge import split_merge_steps
+from pybnpmix.samplers.split_merge.proposals import split_merge_steps
 from pybnpmix.weights.contract import Weights
 from pybnpmix.weights.pitman_yor import check_process
 
@@ -33,7 +33,7 @@ class Sampler(Settings, ABC):
     split_merge: bool = True
 
     def __post_init__(self) -> None:
-        self._normalise(split_merge=checks.flag("split_merge", self.split_merge))
+        self._normalise(split_merge=validate.flag("split_merge", self.split_merge))
         if hasattr(self, "m"):
             self._normalise(m=limits.count("m", self.m, limits.AUXILIARY_ATOMS))
 
@@ -117,7 +117,7 @@ class ICS(Sampler):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        checks.choice("kind", self.kind, ("EXACT", "SIR"))
+        validate.choice("kind", self.kind, ("EXACT", "SIR"))
 
     def objection(self, kernel: Kernel, weights: Weights) -> str | None:
         if weights.hierarchical:
@@ -202,7 +202,7 @@ class Slice(Sampler):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        checks.choice("kind", self.kind, ("DEP", "INDEP", "CAPPED"))
+        validate.choice("kind", self.kind, ("DEP", "INDEP", "CAPPED"))
         self._normalise(levels=check_levels("levels", self.levels))
 
     def objection(self, kernel: Kernel, weights: Weights) -> str | None:

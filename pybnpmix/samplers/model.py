@@ -3,18 +3,18 @@
 from dataclasses import dataclass
 from typing import Any
 
-from pybnpmix.inputs.dataset import Dataset
 from pybnpmix.inputs.messages import rows
-from pybnpmix.inputs.scaling import check_magnitude
 from pybnpmix.inputs.settings import Settings
 from pybnpmix.kernels.contract import Kernel
 from pybnpmix.kernels.diagonal import Normal
 from pybnpmix.kernels.multivariate import MultivariateNormal
 from pybnpmix.kernels.regression import Regression
+from pybnpmix.observations.dataset import Dataset
+from pybnpmix.observations.moments import check_magnitude
 from pybnpmix.samplers.methods import Sampler, suitable_samplers
 from pybnpmix.weights.contract import Weights
-from pybnpmix.weights.griffiths_milne import GriffithsMilne
-from pybnpmix.weights.kernel_weights import KernelWeights
+from pybnpmix.weights.ddp.griffiths_milne import GriffithsMilne
+from pybnpmix.weights.kernel.kernel_weights import KernelWeights
 from pybnpmix.weights.pitman_yor import DirichletProcess
 
 

@@ -14,14 +14,14 @@ from pybnpmix.families.linked import LinkedFamily
 from pybnpmix.families.normal import FullFamily
 from pybnpmix.families.product import Columns, ProductFamily
 from pybnpmix.families.subspace import SubspaceFamily
-from pybnpmix.inputs import columns
+from pybnpmix.inputs import dtypes
 from pybnpmix.inputs.cells import exact_values, is_censored, is_exact, is_missing
-from pybnpmix.inputs.dataset import Dataset
 from pybnpmix.inputs.scaling import Scaling
 from pybnpmix.inputs.table import Table, as_table
 from pybnpmix.kernels.categorical import Categorical
 from pybnpmix.kernels.latent_scale import latent_bounds, spread_within
 from pybnpmix.numerics.arrays import Bools, Floats, Ints
+from pybnpmix.observations.dataset import Dataset
 from pybnpmix.samplers.model import Model
 from pybnpmix.shards.collection import some_rows
 from pybnpmix.shards.sweep import Parts, Shard
@@ -103,7 +103,7 @@ class Encoding:
         table = table.select(self.data.y_names)
         if self.na == "impute":
             return table
-        incomplete, places = columns.find_gaps([table], table.frame.index)
+        incomplete, places = dtypes.find_gaps([table], table.frame.index)
         if places and self.na == "raise":
             raise ValueError(
                 f'The data has missing or infinite values: {places}. Pass na="omit" to drop those rows.'

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from pybnpmix.families.contract import Family
-from pybnpmix.inputs.columns import find_gaps
-from pybnpmix.inputs.dataset import Dataset
+from pybnpmix.inputs.dtypes import find_gaps
 from pybnpmix.inputs.table import as_points, as_table
 from pybnpmix.numerics.arrays import Floats
+from pybnpmix.observations.dataset import Dataset
 from pybnpmix.posterior.clustering import shares_among
 from pybnpmix.posterior.labelling import Labeller, cluster_densities
 from pybnpmix.posterior.mixtures import Points

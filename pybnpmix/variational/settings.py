@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from pybnpmix.inputs import checks, limits
+from pybnpmix.inputs import limits, validate
 from pybnpmix.inputs.settings import Settings
 
 
@@ -18,5 +18,5 @@ class MeanField(Settings):
     def __post_init__(self) -> None:
         self._normalise(components=limits.count("components", self.components, limits.COMPONENTS))
         self._normalise(restarts=limits.count("restarts", self.restarts, limits.RESTARTS))
-        self._normalise(max_iter=checks.integer("max_iter", self.max_iter))
-        self._normalise(tol=checks.fraction("tol", self.tol))
+        self._normalise(max_iter=validate.integer("max_iter", self.max_iter))
+        self._normalise(tol=validate.fraction("tol", self.tol))

@@ -9,9 +9,9 @@ import numpy as np
 from pybnpmix.chain.mixing import UNBOUNDED, Mixing
 from pybnpmix.chain.state import Chain
 from pybnpmix.chain.steps import Step
-from pybnpmix.inputs.dataset import Dataset
 from pybnpmix.inputs.settings import Settings
 from pybnpmix.numerics.arrays import Floats, Ints
+from pybnpmix.observations.dataset import Dataset
 from pybnpmix.weights.gates import Gates
 
 

@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 
 from pybnpmix.chain.mixing import Mixing
-from pybnpmix.inputs import checks, limits
-from pybnpmix.inputs.dataset import Dataset
+from pybnpmix.inputs import limits, validate
 from pybnpmix.numerics.arrays import Floats
 from pybnpmix.numerics.native import helper, native
 from pybnpmix.numerics.plain import Wrapper, callable_inside
 from pybnpmix.numerics.random import Rng
 from pybnpmix.numerics.slice_step import slice_step
 from pybnpmix.numerics.special import expit, logit, softplus
+from pybnpmix.observations.dataset import Dataset
 from pybnpmix.weights.sticks import Ordered, Sticks, inside
 
 
@@ -51,7 +51,7 @@ class Custom(Ordered):
 
     def __post_init__(self) -> None:
         for name in ("draw", "log_density"):
-            checks.function(name, getattr(self, name))
+            validate.function(name, getattr(self, name))
         self._normalise(k=None if self.k is None else limits.count("k", self.k, limits.COMPONENTS))
         first = next(self.sticks(50, np.random.default_rng(0)))
         if not ((first >= 0) & (first <= 1)).all():

@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 
 from pybnpmix.chain.mixing import Mixing
-from pybnpmix.inputs import checks, limits
-from pybnpmix.inputs.dataset import Dataset
+from pybnpmix.inputs import limits, validate
 from pybnpmix.numerics.arrays import Floats
 from pybnpmix.numerics.native import helper, native
 from pybnpmix.numerics.pointers import IntVec, Vec, clear, zeros
 from pybnpmix.numerics.random import Rng, below, beta, pick_by_logs, uniform
 from pybnpmix.numerics.slice_step import slice_step
 from pybnpmix.numerics.special import expit, log_beta, logit, softplus
+from pybnpmix.observations.dataset import Dataset
 from pybnpmix.weights.sticks import Ordered, Sticks, inside
 
 
@@ -35,7 +35,7 @@ class _Dependent(Ordered):
     b: float = 1.0
 
     def __post_init__(self) -> None:
-        self._normalise(a=checks.positive("a", self.a), b=checks.positive("b", self.b))
+        self._normalise(a=validate.positive("a", self.a), b=validate.positive("b", self.b))
 
     def _state(self, kind: type[_State], capacity: int, posterior: Any, prior: Any) -> _State:
         state = kind(capacity, shape_a=self.a, shape_b=self.b, posterior=posterior, prior=prior)
@@ -94,7 +94,7 @@ class BetaInBeta(_Dependent):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._normalise(x=checks.fraction("x", self.x))
+        self._normalise(x=validate.fraction("x", self.x))
 
     def state(self, data: Dataset, capacity: int) -> Mixing:
         state = self._state(_InBeta, capacity, _in_beta_posterior, _in_beta_prior)
@@ -163,7 +163,7 @@ class BetaInDirichlet(_Dependent):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._normalise(mass=checks.positive("mass", self.mass))
+        self._normalise(mass=validate.positive("mass", self.mass))
 
     def state(self, data: Dataset, capacity: int) -> Mixing:
         state = self._state(_InDirichlet, capacity, _in_dirichlet_posterior, _in_dirichlet_prior)

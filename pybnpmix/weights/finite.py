@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from pybnpmix.chain.mixing import Mixing
-from pybnpmix.inputs import checks, limits
-from pybnpmix.inputs.dataset import Dataset
+from pybnpmix.inputs import limits, validate
 from pybnpmix.numerics.arrays import Floats, Ints
 from pybnpmix.numerics.native import native
 from pybnpmix.numerics.pointers import Mat, Vec
 from pybnpmix.numerics.random import Rng, uniform
+from pybnpmix.observations.dataset import Dataset
 from pybnpmix.weights.contract import Weights
 from pybnpmix.weights.exchangeable import Exchangeable, draw_weights
 from pybnpmix.weights.pitman_yor import urn_clusters
@@ -35,7 +35,7 @@ class Dirichlet(Weights):
         self._normalise(
             k=limits.count("k", self.k, limits.COMPONENTS, remedy="DirichletProcess has infinitely many.")
         )
-        values = checks.vector("concentration", self.concentration, self.k, above=0)
+        values = validate.vector("concentration", self.concentration, self.k, above=0)
         self._normalise(concentration=values if np.ptp(values) else float(values[0]))
 
     @property
@@ -91,8 +91,8 @@ class MixtureOfFinite(Weights):
     concentration: float = 1.0
 
     def __post_init__(self) -> None:
-        self._normalise(rate=checks.number("rate", self.rate, 0, 1000))
-        self._normalise(concentration=checks.positive("concentration", self.concentration))
+        self._normalise(rate=validate.number("rate", self.rate, 0, 1000))
+        self._normalise(concentration=validate.positive("concentration", self.concentration))
 
     @property
     def finite(self) -> bool:

@@ -10,8 +10,7 @@ from pybnpmix.chain.mixing import Mixing
 from pybnpmix.chain.state import Chain
 from pybnpmix.chain.steps import Step, Workspaces, over_rows, workspace
 from pybnpmix.families.contract import as_columns
-from pybnpmix.inputs import checks, limits
-from pybnpmix.inputs.dataset import Dataset
+from pybnpmix.inputs import limits, validate
 from pybnpmix.inputs.scaling import Scaling
 from pybnpmix.kernels.rows import count_parts, part_bounds
 from pybnpmix.numerics.arrays import Floats, Ints
@@ -21,6 +20,7 @@ from pybnpmix.numerics.native import helper, native
 from pybnpmix.numerics.pointers import Mat, Vec, add, clear, copy, matrix, onward, zeros
 from pybnpmix.numerics.polya_gamma import polya_gamma
 from pybnpmix.numerics.random import Rng
+from pybnpmix.observations.dataset import Dataset
 from pybnpmix.weights.gates import STICK_COEFFICIENTS, Gates, LogitSticks
 from pybnpmix.weights.sticks import Ordered
 
@@ -44,7 +44,7 @@ class LogitStickBreaking(Ordered):
     def __post_init__(self) -> None:
         self._normalise(
             k=limits.count("k", self.k, limits.GATED_COMPONENTS, least=2),
-            variance=checks.positive("variance", self.variance),
+            variance=validate.positive("variance", self.variance),
         )
 
     def state(self, data: Dataset, capacity: int) -> Mixing:

@@ -7,21 +7,21 @@ from typing import Any
 import numpy as np
 
 from pybnpmix.chain.mixing import Mixing
-from pybnpmix.inputs import checks
-from pybnpmix.inputs.dataset import Dataset
+from pybnpmix.inputs import validate
 from pybnpmix.numerics.arrays import Floats, Ints
 from pybnpmix.numerics.jit import jit
 from pybnpmix.numerics.native import helper, native
 from pybnpmix.numerics.random import Rng
 from pybnpmix.numerics.slice_step import slice_step
 from pybnpmix.numerics.special import expit, logit, softplus
+from pybnpmix.observations.dataset import Dataset
 from pybnpmix.weights.contract import Weights
 from pybnpmix.weights.exchangeable import Exchangeable, draw_weights
 
 
 def check_process(strength: Any, discount: Any, names: str = "") -> tuple[float, float]:
-    discount = checks.fraction(f"{names}discount", discount)
-    strength = checks.number(f"{names}strength", strength)
+    discount = validate.fraction(f"{names}discount", discount)
+    strength = validate.number(f"{names}strength", strength)
     if strength <= -discount:
         raise ValueError(
             f"{names}strength must be greater than minus the discount ({0.0 - discount:g}), but is "
@@ -35,7 +35,7 @@ def _pair(name: str, value: Any, meaning: str) -> tuple[float, float] | None:
         return None
     if not hasattr(value, "__len__") or len(value) != 2:
         raise ValueError(f"{name} must be two positive numbers, {meaning}, not {value!r}.")
-    first, second = checks.vector(name, value, 2, above=0).tolist()
+    first, second = validate.vector(name, value, 2, above=0).tolist()
     return first, second
 
 

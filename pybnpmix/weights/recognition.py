@@ -2,8 +2,8 @@
 
 from pybnpmix.numerics.arrays import Floats
 from pybnpmix.weights.gates import SHARES, STICK_COEFFICIENTS, Gates, GroupShares, GroupSticks, LogitSticks
-from pybnpmix.weights.kernel_gates import KERNELS
-from pybnpmix.weights.kernel_weights import KernelWeights
+from pybnpmix.weights.kernel.kernel_gates import KERNELS
+from pybnpmix.weights.kernel.kernel_weights import KernelWeights
 
 
 def recognised(traces: dict[str, Floats]) -> Gates:

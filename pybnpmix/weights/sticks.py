@@ -13,12 +13,12 @@ import numpy as np
 
 from pybnpmix.chain.mixing import OUT_OF_ROOM, UNBOUNDED, Mixing
 from pybnpmix.inputs import limits
-from pybnpmix.inputs.dataset import Dataset
 from pybnpmix.numerics.arrays import Floats, Ints
 from pybnpmix.numerics.native import helper, native
 from pybnpmix.numerics.parts import count_move
 from pybnpmix.numerics.pointers import IntVec, Vec, clear, zeros
 from pybnpmix.numerics.random import TINY, Rng, accept, below, beta
+from pybnpmix.observations.dataset import Dataset
 from pybnpmix.weights.contract import Weights
 from pybnpmix.weights.pitman_yor import check_process
 

@@ -13,8 +13,8 @@ import numpy as np
 import pandas as pd
 from formulaic.errors import DataMismatchWarning, FormulaicError
 
-from pybnpmix.inputs.columns import NUMERIC, as_factor, as_floats, kind_of, require_numeric
 from pybnpmix.inputs.design import require_levels, require_usable_factors, require_width
+from pybnpmix.inputs.dtypes import NUMERIC, as_factor, as_floats, kind_of, require_numeric
 from pybnpmix.inputs.formulas import syntax
 from pybnpmix.inputs.formulas.scope import Scope, capture, is_constant
 from pybnpmix.inputs.messages import listing, rows

@@ -15,14 +15,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pybnpmix.columns.links import IDENTITY
+from pybnpmix.columns.measurement import robust_scaling
 from pybnpmix.families.contract import Family
-from pybnpmix.families.links import IDENTITY
 from pybnpmix.families.normal import FullFamily
 from pybnpmix.families.product import ProductFamily
 from pybnpmix.families.subspace import SubspaceFamily
 from pybnpmix.inputs.cells import is_exact
 from pybnpmix.inputs.scaling import Scaling
-from pybnpmix.kernels.measurement import robust_scaling
 from pybnpmix.numerics.arrays import Floats, Ints
 from pybnpmix.posterior import imputation
 from pybnpmix.posterior.latent import latent_points, link_of, unlinked

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from scipy.special import chdtri, logsumexp, softmax
 
+from pybnpmix.columns.links import IDENTITY, Link
 from pybnpmix.families.linked import by_column
-from pybnpmix.families.links import IDENTITY, Link
 from pybnpmix.families.subspace import SubspaceFamily
 from pybnpmix.inputs.scaling import Scaling
 from pybnpmix.numerics.arrays import Floats, Ints

@@ -1,0 +1,1 @@
+"""Griffiths-Milne weights for groups, the dependent Dirichlet process of `DDPdensity`."""
