@@ -30,6 +30,8 @@ _HOMES = {
     "result": ("BNPdens", "Interrupted", "load"),
 }
 _MODULES = ("datasets", "kernels", "weights", "samplers", "r")
+#: The first needs scikit-learn, and the second would hide Python's own module.
+_NOT_FOR_STAR = ("estimator", "warnings")
 _HOME = {name: home for home, names in _HOMES.items() for name in names}
 
 __all__ = [*_HOME, *_MODULES]
@@ -38,10 +40,10 @@ __all__ = [*_HOME, *_MODULES]
 def __getattr__(name: str) -> _Any:
     if name in _HOME:
         return getattr(_import_module(f"pybnpmix.{_HOME[name]}"), name)
-    if name in (*_MODULES, "estimator"):  # the last needs scikit-learn, so `import *` leaves it out
+    if name in (*_MODULES, *_NOT_FOR_STAR):
         return _import_module(f"pybnpmix.{name}")
     raise AttributeError(f"module 'pybnpmix' has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:
-    return [*__all__, "estimator", "__version__"]
+    return [*__all__, *_NOT_FOR_STAR, "__version__"]

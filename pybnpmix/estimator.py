@@ -7,18 +7,20 @@ import numpy as np
 import pandas as pd
 
 from pybnpmix.fitting import automatic
-from pybnpmix.fitting.column_kinds import choose_kernel
+from pybnpmix.fitting.choosing import automatic_model, with_copies
 from pybnpmix.fitting.mcmc import fit_mixture, sample
 from pybnpmix.fitting.variational import fit_variational
 from pybnpmix.inputs import validate
+from pybnpmix.inputs.cells import MISSING
 from pybnpmix.inputs.dtypes import NUMERIC, as_floats, kind_of
 from pybnpmix.inputs.messages import suggestion
+from pybnpmix.inputs.scaling import robust_scaling
 from pybnpmix.inputs.settings import Settings
 from pybnpmix.inputs.table import as_table
-from pybnpmix.kernels.adaptive.normals import AdaptiveNormal
 from pybnpmix.kernels.categorical import Categorical
+from pybnpmix.kernels.linked import OnLatentScale
 from pybnpmix.kernels.product import Product
-from pybnpmix.numerics.arrays import Floats, Ints
+from pybnpmix.numerics.arrays import Bools, Floats, Ints
 from pybnpmix.numerics.memory import require_memory
 from pybnpmix.observations.preparing import prepare
 from pybnpmix.posterior import functionals
@@ -27,11 +29,11 @@ from pybnpmix.posterior.clustering import membership
 from pybnpmix.posterior.convergence import LEAST_ESS
 from pybnpmix.posterior.mixtures import Points, log_density
 from pybnpmix.posterior.moments import cluster_moments
+from pybnpmix.posterior.new_values import NewValues
 from pybnpmix.posterior.posterior import Posterior, posterior_of
 from pybnpmix.posterior.run import Goal, Schedule
 from pybnpmix.result import BNPdens
 from pybnpmix.running.chains import Execution
-from pybnpmix.samplers.model import choose_model
 from pybnpmix.weights.pitman_yor import DirichletProcess
 
 try:
@@ -79,12 +81,13 @@ def _takes_gaps(kernel: Any) -> bool:
 
 
 def _mixed_table(X: Any) -> pd.DataFrame | None:
-    """X if it is a data frame that holds more than numbers. Booleans are 0 and 1, as they are elsewhere."""
-    if not hasattr(X, "columns") or 0 in X.shape:
+    """Gives X as a table if it holds more than numbers. Booleans are 0 and 1, as they are elsewhere."""
+    is_array = isinstance(X, np.ndarray) and X.dtype.kind in "OU" and X.ndim == 2
+    if not (hasattr(X, "columns") or is_array) or 0 in X.shape:
         return None
     frame = as_table(X, "X").frame
     kinds = {name: kind_of(column) for name, column in frame.items()}
-    if set(kinds.values()) <= set(NUMERIC):
+    if set(kinds.values()) <= set(NUMERIC) or (is_array and not {"text", "intervals"} & set(kinds.values())):
         return None
     for name in (name for name, kind in kinds.items() if kind == "booleans"):
         frame[name] = as_floats(frame[name])
@@ -92,7 +95,7 @@ def _mixed_table(X: Any) -> pd.DataFrame | None:
 
 
 def _nearest_possible(posterior: Posterior, points: Points) -> Points:
-    """A value outside its column's support becomes the nearest recorded one, so any row has a cluster."""
+    """Moves a value that a declared kind forbids to the nearest recorded one, so any row has a cluster."""
     impossible = posterior.mixtures.family.impossible(points.all_cells)
     if not impossible.any():
         return points
@@ -233,7 +236,7 @@ class BNPMixture(DensityMixin, BaseEstimator):
     def _validated(self, X: Any, reset: bool) -> Any:
         """An array of numbers, or a DataFrame if X holds other things and the model can take them."""
         takes_tables = not self._has_own_model() or isinstance(
-            self.kernel, AdaptiveNormal | Categorical | Product
+            self.kernel, OnLatentScale | Categorical | Product
         )
         if self._allows_nan() and takes_tables and (table := _mixed_table(X)) is not None:
             validate_data(self, X, skip_check_array=True, reset=reset)
@@ -251,10 +254,9 @@ class BNPMixture(DensityMixin, BaseEstimator):
             return fit_mixture(table, **parts, **length, na=na, seed=seed, progress=False)
         if (niter, self.nburn, self.thin, self.nchains) == (_NITER, None, 1, 1):
             return automatic.fit(table, seed=seed, progress=False)
-        data = prepare(table, na="impute", types={})
-        model = choose_model(data, choose_kernel(data, {}, None), automatic.WEIGHTS, None)
+        data, how = with_copies(prepare(table, na="impute", types={}), None), Execution(progress=None)
         result = sample(
-            data, model, Schedule.read(**length), None, None, seed, Execution(None, None, None, None)
+            *automatic_model(data, {}, None, None, how), Schedule.read(**length), None, None, seed, how
         )
         # A goal is what makes it a result of `fit`, which is partitioned and judged as one.
         return BNPdens(replace(posterior_of(result).run, goal=Goal(LEAST_ESS, niter)))
@@ -323,23 +325,34 @@ class BNPMixture(DensityMixin, BaseEstimator):
         """Fit, and return ``labels_`` (n,)."""
         return self.fit(X).labels_
 
-    def _points(self, X: Any) -> Points:
-        data = self._posterior().data
-        table = pd.DataFrame(self._validated(X, reset=False)).set_axis(self._features(), axis=1)
-        return Points.of(data.read(as_table(table, "X").select(data.y_names)))
+    def _points(self, X: Any) -> tuple[Points, Bools]:
+        """Reads X, and tells which cells are taken as unknown for being unseen levels or breaking a guess."""
+        data, family = self._posterior().data, self._posterior().mixtures.family
+        frame = pd.DataFrame(self._validated(X, reset=False)).set_axis(self._features(), axis=1)
+        cells = data.read(table := as_table(frame, "X").select(data.y_names), unseen=True)
+        forgiven = NewValues(data, family).forgiven(table, cells, list(range(family.p)))
+        return Points.of(np.where(forgiven[..., None], MISSING, cells)), forgiven
 
     def predict_proba(self, X: Any) -> Floats:
         """(m, n_clusters_) each row's probability of each cluster."""
-        return membership(self._posterior(), _nearest_possible(self._posterior(), self._points(X)))
+        return membership(self._posterior(), _nearest_possible(self._posterior(), self._points(X)[0]))
 
     def predict(self, X: Any) -> Ints:
         """(m,) each row's most probable cluster."""
         return self.predict_proba(X).argmax(axis=1)
 
     def score_samples(self, X: Any) -> Floats:
-        """(m,) the log of the posterior mean density."""
-        points = self._points(X)
-        return posterior_of(self.fit_).mixtures.mean(log_density, points)
+        """(m,) the log of the posterior mean density.
+
+        An unseen level, or a value that a guessed kind forbids, has the chance 1 / (n + 1) of a new extreme.
+        In a column with a density, that chance is spread over one standard deviation.
+        """
+        (points, forgiven), posterior = self._points(X), self._posterior()
+        discrete = [column.discrete for column in posterior.data.columns]
+        widths = np.where(discrete, 1.0, robust_scaling(posterior.data.y).scale)
+        return posterior.mixtures.mean(log_density, points) - forgiven @ np.log(
+            (posterior.run.n_rows + 1) * widths
+        )  # type: ignore[no-any-return]
 
     def score(self, X: Any, y: Any = None) -> float:
         """The mean of `score_samples`."""

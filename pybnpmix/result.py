@@ -14,7 +14,7 @@ from pybnpmix.fit_files.checkpoint import Checkpoint
 from pybnpmix.fit_files.codec import load_run, save_run
 from pybnpmix.fit_files.migration import upgrade_run
 from pybnpmix.fit_files.pickling import pack, unpack
-from pybnpmix.inputs import limits, validate
+from pybnpmix.inputs import limits, remedies, validate
 from pybnpmix.numerics.arrays import Ints
 from pybnpmix.partitions.estimate import BNPpart
 from pybnpmix.partitions.spectral import spectral_consensus
@@ -41,9 +41,11 @@ from pybnpmix.shards.collection import is_collection
 from pybnpmix.shards.predicting import predict_lazily
 
 _T = TypeVar("_T")
-_AGAIN = (
-    "The same call of bnp.fit with checkpoint=path goes on from that folder, if the first call had it too."
-)
+
+
+def _again() -> str:
+    call, folder = remedies.phrase("fit"), remedies.argument("checkpoint", "path")
+    return f"The same call of {call} with {folder} goes on from that folder, if the first call had it too."
 
 
 def _field(read: Callable[[Posterior], _T], kind: Callable[..., Any] = property) -> _T:
@@ -121,7 +123,7 @@ class BNPdens:
         return notebook_html(self._posterior)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return BNPdens._unpickled, pack(self._posterior.run)
+        return BNPdens._unpickled, pack(self._posterior.to_save)
 
     @classmethod
     def _unpickled(cls, *packed: Any) -> "BNPdens":
@@ -381,14 +383,15 @@ class BNPdens:
     def partition(
         self, dist: str | None = None, max_k: int | None = None, *, costs: Any = (1, 1), progress: bool = True
     ) -> BNPpart:
-        """The partition that minimises the posterior expected loss, with its uncertainty.
+        """Estimates the partition, with its uncertainty.
 
         Parameters
         ----------
         dist : {"merged", "VI", "Binder"}, optional
             "merged" gives the clusters that a person would report, each of one or more components, and is
-            the default for a result of `fit`. The others partition the rows by component, under the
-            variation of information, the default for other fits, or Binder's count of misplaced pairs.
+            the default for a result of `fit`. It is a consensus of the merged draws, and minimises no
+            expected loss. The others partition the rows by component, and minimise the expected variation of
+            information, the default for other fits, or Binder's count of misplaced pairs.
         max_k : int, optional
             The most clusters it may have.
         costs : (float, float)
@@ -616,7 +619,7 @@ class BNPdens:
         draw = replace(run.draws.between(best, best + 1), chain=np.zeros(1, np.int64))
         given = {name: value for name, value in run.given.items() if name == "elbo"}
         schedule = replace(run.schedule, nchains=1)
-        return BNPdens(replace(run, draws=draw, schedule=schedule, states=(), given=given))
+        return BNPdens(run.with_draws(draw, schedule=schedule, states=(), given=given))
 
     def resume(
         self,
@@ -639,14 +642,19 @@ class BNPdens:
         run = self._posterior.run
         if not run.states or self.approximate:
             raise ValueError("This fit has no chain to continue. Start a new one from it, with init=fit.")
-        if run.total_rows is not None:
-            raise ValueError(f"This fit does not hold its rows, which were sharded. {_AGAIN}")
+        if run.sharded:
+            raise ValueError(f"This fit does not hold its rows, which were sharded. {_again()}")
         if niter is None and run.finished:
-            raise ValueError("This fit has finished. Say how many more sweeps to run: fit.resume(niter).")
+            raise ValueError(
+                "This fit has finished. Say how many more sweeps to run: "
+                f"{remedies.phrase('resume_for', remedies.phrase('sweeps'))}."
+            )
         if niter is not None:
             more = limits.count("niter", niter, limits.SWEEPS - self.niter)
             run = replace(run, schedule=replace(run.schedule, niter=self.niter + more))
-        return finish(run, Execution(threads, executor, checkpoint, 1 if progress else None))
+        return finish(
+            run.with_draws(run.draws), Execution(threads, executor, checkpoint, 1 if progress else None)
+        )
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit to one file, atomically; `pybnpmix.load` reads it. The usual ending is ``.bnp``.
@@ -657,7 +665,7 @@ class BNPdens:
         ...     bnp.load(f"{folder}/galaxy.bnp").seed
         1
         """
-        save_run(self._posterior.run, path)
+        save_run(self._posterior.to_save, path)
 
 
 @posterior_of.register
@@ -681,7 +689,7 @@ class Interrupted(KeyboardInterrupt):
 
 
 def interruption(run: Run) -> Interrupted:
-    remedy = "; resume() goes on." if run.total_rows is None else f". {_AGAIN}"
+    remedy = f". {_again()}" if run.sharded else "; resume() goes on."
     interrupt = Interrupted(f"{len(run.draws):,} draws are kept in pybnpmix.Interrupted.fit{remedy}")
     interrupt.fit = Interrupted.fit = BNPdens(run)
     return interrupt

@@ -76,7 +76,7 @@ def test_the_citation_has_this_version():
 
 
 def public():
-    for name in (*bnp.__all__, "estimator"):
+    for name in (*bnp.__all__, "estimator", "warnings"):
         value = getattr(bnp, name)
         if inspect.ismodule(value):
             yield from ((f"{name}.{inner}", getattr(value, inner)) for inner in value.__all__)
@@ -96,7 +96,7 @@ def test_every_public_name_has_an_example():
 def test_imports_point_down_the_layout():
     table = (ROOT / "docs/architecture.md").read_text(encoding="utf-8").partition("## The compiled")[0]
     cells = "".join(re.findall(r"^\| (`.*?) \|", table, re.MULTILINE))
-    order = ["__init__", "__main__", *re.findall(r"`(\w+)(?:/|\.py)`", cells), "moved", "version"]
+    order = ["__init__", "__main__", *re.findall(r"`(\w+)(?:/|\.py)`", cells), "warnings", "moved", "version"]
     upward = []
     for path in (ROOT / "pybnpmix").rglob("*.py"):
         own = order.index(path.relative_to(ROOT / "pybnpmix").parts[0].removesuffix(".py"))

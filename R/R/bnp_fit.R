@@ -6,7 +6,8 @@ bnp_fit <- function(y, data = NULL, group = NULL, types = NULL, resolution = NUL
   design$terms <- tables$terms
   options <- list(
     types = if (length(types)) as.list(types), resolution = resolution, ess = ess, max_sweeps = max_sweeps,
-    threads = threads, progress = progress, seed = draw_seed()
+    threads = threads, progress = progress, seed = draw_seed(),
+    named = if (inherits(y, "formula") && "." %in% all.vars(y)) all.vars(y)
   )
   fit <- call_engine("bnp_fit", c(tables$values, options))
   used <- c(names(fit$types), fit$covariates)

@@ -7,7 +7,7 @@ from pybnpmix.bnpmix.grids import warn_of_order
 from pybnpmix.bnpmix.lenience import tolerate
 from pybnpmix.bnpmix.options import MCMC_KEYS, read_prior, read_sampler
 from pybnpmix.fitting.mcmc import sample
-from pybnpmix.inputs import validate
+from pybnpmix.inputs import remedies, validate
 from pybnpmix.observations.dataset import Dataset
 from pybnpmix.observations.moments import check_magnitude
 from pybnpmix.observations.preparing import prepare
@@ -37,7 +37,7 @@ def _fit(
     threads, executor, checkpoint = where
     how = Execution(threads, executor, checkpoint, every if shown else None)
     kernel, weights = read_prior(prior, options, data, kind)
-    model = choose_model(data, kernel, weights, read_sampler(options, kernel, weights.grouped))
+    data, model = choose_model(data, kernel, weights, read_sampler(options, kernel, weights.grouped))
     return sample(data, model, schedule, options.get("init"), output, seed, how)
 
 
@@ -123,7 +123,7 @@ def PYregression(
     """
     dataset = prepare(y, x, data=data, na=na)
     if dataset.x is None:
-        raise ValueError('PYregression needs covariates. Give x, or a formula such as "y ~ x" with data=.')
+        raise ValueError(f"PYregression needs covariates. Give x{remedies.phrase('or_formula')}.")
     return _fit(dataset, "regression", mcmc, prior, output, seed, threads, executor, checkpoint)
 
 

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pybnpmix.partitions.estimate import BNPpart, estimate_partition
+from pybnpmix.inputs import remedies
+from pybnpmix.partitions.estimate import BNPpart, EstimatedPartition
 from pybnpmix.posterior.posterior import posterior_of
 from pybnpmix.posterior.summary import Summary, summarise
 from pybnpmix.result import BNPdens
@@ -22,7 +23,7 @@ def partition(
     """
     if isinstance(fit, BNPdens):
         return fit.partition(dist, max_k, costs=costs, progress=progress)
-    return estimate_partition(fit, "VI" if dist is None else dist, max_k, costs=costs, progress=progress)
+    return EstimatedPartition(fit, "VI" if dist is None else dist, max_k, costs=costs, progress=progress)
 
 
 def summary(fit: BNPdens) -> Summary:
@@ -46,9 +47,7 @@ def dBNPdens(fit: BNPdens, x: Any) -> Any:
     """
     posterior = posterior_of(fit)
     if fit.regression or fit.dep:
-        raise ValueError(
-            "dBNPdens is for a single density. Use fit.pdf(points, x=...) or fit.pdf(points, group=...)."
-        )
+        raise ValueError(f"dBNPdens is for a single density. {remedies.phrase('several_densities')}")
     if posterior.has_mixtures or not fit.univariate or fit.density is None or fit.grideval is None:
         return fit.pdf(x)
     points, order = posterior.data.new_y(x)[0][:, 0], np.argsort(fit.grideval)

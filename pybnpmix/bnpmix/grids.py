@@ -3,9 +3,11 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from pybnpmix.inputs import remedies
 from pybnpmix.inputs.messages import listing, warn
 from pybnpmix.inputs.table import as_table, is_table
 from pybnpmix.observations.dataset import Dataset
+from pybnpmix.warnings import SettingWarning
 
 
 def misplaced(grid: Iterable[Any], data: Iterable[Any]) -> bool:
@@ -22,6 +24,7 @@ def warn_of_order(output: Any, data: Dataset) -> None:
             given = list(as_table(output[key], key).frame.columns)
             if set(given) == set(names) and misplaced(given, names):
                 warn(
-                    f"The columns of output[{key!r}] are {listing(given)}, and the data's {listing(names)}. "
-                    "They are matched by name, where BNPmix would go by position."
+                    f"The columns of {remedies.entry('output', key)} are {listing(given)}, and the data's "
+                    f"{listing(names)}. They are matched by name, where BNPmix would go by position.",
+                    SettingWarning,
                 )

@@ -5,7 +5,9 @@ from collections.abc import Mapping
 from numbers import Real
 from typing import Any
 
+from pybnpmix.inputs import remedies
 from pybnpmix.inputs.messages import warn
+from pybnpmix.warnings import SettingWarning
 
 #: Keys that BNPmix's help pages and paper pass, and that its functions never read.
 _IGNORED = {
@@ -25,9 +27,11 @@ def tolerate(mcmc: Any, prior: Any, output: Any, kind: str, columns: int) -> tup
     for name, keys in _IGNORED.items():
         for key, advice in keys.items():
             if copies[name].pop(key, None) is not None:
-                warn(f"{name}[{key!r}] is ignored, as it is in BNPmix. {advice}")
+                warn(f"{remedies.entry(name, key)} is ignored, as it is in BNPmix. {advice}", SettingWarning)
     if kind != "regression" and copies["output"].pop("out", None) is not None:
-        warn("output['out'] is ignored, as it is in BNPmix. Use out_type.")
+        warn(
+            f"{remedies.entry('output', 'out')} is ignored, as it is in BNPmix. Use out_type.", SettingWarning
+        )
     _round_counts(copies["mcmc"])
     if kind == "grouped":
         _for_groups(copies["mcmc"], copies["prior"], columns)
@@ -42,13 +46,19 @@ def _round_counts(mcmc: dict[str, Any]) -> None:
         value: Any = mcmc.get(key)
         if isinstance(value, Real) and 0 < float(value) < math.inf and value % 1:
             mcmc[key] = math.floor(value)
-            warn(f"{key} is {float(value):.15g}, and is rounded down to {mcmc[key]}, as it is in BNPmix.")
+            warn(
+                f"{key} is {float(value):.15g}, and is rounded down to {mcmc[key]}, as it is in BNPmix.",
+                SettingWarning,
+            )
 
 
 def _for_groups(mcmc: dict[str, Any], prior: dict[str, Any], columns: int) -> None:
     for key, (used, *others) in _GROUPED.items():
         if isinstance(mcmc.get(key), str) and mcmc[key] in others and (key == "method" or columns == 1):
-            warn(f"{key} {mcmc.pop(key)!r} is ignored, as it is in BNPmix: DDPdensity has only {used!r}.")
+            warn(
+                f"{key} {mcmc.pop(key)!r} is ignored, as it is in BNPmix: DDPdensity has only {used!r}.",
+                SettingWarning,
+            )
     wei = prior.get("wei")
     if isinstance(wei, Real) and not isinstance(wei, bool) and wei in (0, 1):
         prior["wei"] = abs(float(wei) - _MARGIN)
@@ -56,4 +66,4 @@ def _for_groups(mcmc: dict[str, Any], prior: dict[str, Any], columns: int) -> No
             " Groups that are alike still share clusters there, and the chain mixes slowly. "
             "For independent groups, fit each with PYdensity."
         )
-        warn(f"wei = {float(wei):g} is taken as {prior['wei']:g}." + (advice if wei else ""))
+        warn(f"wei = {float(wei):g} is taken as {prior['wei']:g}." + (advice if wei else ""), SettingWarning)

@@ -7,12 +7,13 @@ import numpy as np
 
 from pybnpmix import kernels, samplers, weights
 from pybnpmix.bnpmix.models import MODELS, Entry
-from pybnpmix.inputs import limits, validate
+from pybnpmix.inputs import limits, remedies, validate
 from pybnpmix.inputs.messages import warn
 from pybnpmix.kernels.contract import Kernel, from_data
 from pybnpmix.observations.dataset import Dataset
 from pybnpmix.observations.moments import Moments
 from pybnpmix.samplers.methods import Sampler, check_levels
+from pybnpmix.warnings import SettingWarning
 from pybnpmix.weights.contract import Weights
 
 MCMC_KEYS = (
@@ -25,7 +26,7 @@ PRIOR_KEYS = (
     *("defaults", "wei", "resolution", *_PROCESS_KEYS),
     *dict.fromkeys(key for models in MODELS.values() for entry in models.values() for key in entry.defaults),
 )
-_SCALED = 'prior={"defaults": "scaled"}'
+_SCALED, _FIXED = {"defaults": "scaled"}, {"hyper": False}
 
 
 def read_sampler(mcmc: dict[str, Any], kernel: Kernel, grouped: bool) -> Sampler:
@@ -43,7 +44,10 @@ def read_sampler(mcmc: dict[str, Any], kernel: Kernel, grouped: bool) -> Sampler
     if (step := validate.number("var_MH_step", mcmc.get("var_MH_step", 0.25))) < 0:
         raise ValueError(f"var_MH_step must be positive, but is {step:g}.")
     if step == 0:
-        warn("var_MH_step is ignored: where 0 would stop BNPmix's weights from moving, ours are sampled.")
+        warn(
+            "var_MH_step is ignored: where 0 would stop BNPmix's weights from moving, ours are sampled.",
+            SettingWarning,
+        )
     moves = mcmc.get("split_merge", True)
     if method == "MAR":
         return (
@@ -79,27 +83,43 @@ def read_prior(prior: Any, mcmc: dict[str, Any], data: Dataset, kind: str) -> tu
     roles = entry.kernel().roles()
     used = [key for key in entry.defaults if hyper or roles[key] != "hyper"]
     if unused := [key for key in given if key not in used]:
-        warn(f"prior's {', '.join(unused)} is not used by the {kind} model {name} with hyper={hyper}.")
+        warn(
+            f"prior's {', '.join(unused)} is not used by the {kind} model {name} with "
+            f"{remedies.argument('hyper', hyper)}.",
+            SettingWarning,
+        )
     values = {key: given[key] for key in used if key in given}
     entry.kernel(**values, hyper=hyper).check_given(data)  # type: ignore[call-arg]
     if starts := [key for key in values if hyper and roles[key] == "fixed"]:
         warn(
-            f"With hyper=True, prior's {', '.join(starts)} only starts the chain, and is then drawn from its "
-            'hyperprior. To fix it, use mcmc={"hyper": False}.'
+            f"With {remedies.argument('hyper', True)}, prior's {', '.join(starts)} only starts the chain, "
+            f"and is then drawn from its hyperprior. To fix it, use {remedies.argument('mcmc', _FIXED)}.",
+            SettingWarning,
         )
     if not scaled:
         defaulted = _fill(values, used, entry, data, hyper)
         if clash := _clash(values, defaulted, data, hyper):
-            warn(f"BNPmix's default prior does not suit the scale of this data: {clash}. Use {_SCALED}.")
+            warn(
+                f"BNPmix's default prior does not suit the scale of this data: {clash}. Use "
+                f"{remedies.argument('prior', _SCALED)}.",
+                SettingWarning,
+            )
     mixing = weights.GriffithsMilne(**process) if grouped else weights.PitmanYor(**process)
     return entry.kernel(**values, hyper=hyper), mixing  # type: ignore[call-arg]
 
 
 def _adaptive(given: dict[str, Any], hyper: bool) -> Kernel:
     if unused := [key for key in given if key != "resolution"]:
-        warn(f"prior's {', '.join(unused)} is not used by the adaptive model, which learns its base measure.")
+        warn(
+            f"prior's {', '.join(unused)} is not used by the adaptive model, which learns its base measure.",
+            SettingWarning,
+        )
     if not hyper:
-        warn('hyper=False is ignored: the adaptive model learns its base measure. To fix it, use model "LS".')
+        warn(
+            f"{remedies.argument('hyper', False)} is ignored: the adaptive model learns its base measure. "
+            'To fix it, use model "LS".',
+            SettingWarning,
+        )
     return kernels.AdaptiveNormal(resolution=given.get("resolution"))
 
 
@@ -109,7 +129,9 @@ def _fill(values: dict[str, Any], used: list[str], entry: Entry, data: Dataset, 
     for key in used:
         if key not in values and not (hyper and roles[key] == "fixed"):
             default = entry.defaults[key]
-            remedy = f", or use {_SCALED}" if moments.p > 1 and moments.n > 1 else ""
+            remedy = (
+                f", or use {remedies.argument('prior', _SCALED)}" if moments.p > 1 and moments.n > 1 else ""
+            )
             values[key] = from_data(key, partial(_apply, default, values), moments, remedy)
             defaulted.add(key)
     return defaulted

@@ -13,7 +13,6 @@ import pandas as pd
 
 import pybnpmix as bnp
 from pybnpmix.cli import cluster, declaring, reading, tables
-from pybnpmix.cli.remedies import as_flags
 from pybnpmix.columns.screening import screen
 from pybnpmix.inputs.atomic import atomic_write
 from pybnpmix.inputs.dtypes import kind_of
@@ -98,7 +97,7 @@ def _finish(args: Namespace, make: Callable[[], BNPdens]) -> BNPdens:
         if stop.fit is not None and not args.checkpoint:
             path = args.out if args.out and not _is_rds(args.out) else f"interrupted-{os.getpid()}.bnp"
             stop.fit.save(path)
-            sharded = posterior_of(stop.fit).run.total_rows is not None
+            sharded = posterior_of(stop.fit).run.sharded
             remedy = (
                 "only a run with --checkpoint can go on" if sharded else f"`pybnpmix resume {path}` goes on"
             )
@@ -107,7 +106,7 @@ def _finish(args: Namespace, make: Callable[[], BNPdens]) -> BNPdens:
     for flag, write in _WRITERS.items():
         if getattr(args, flag) is not None:
             write(fit, args)
-    print(as_flags(fit.summary()))
+    print(fit.summary())
     return fit
 
 
@@ -160,11 +159,9 @@ def _fit_arguments(
     if args.group:
         options["group"] = table[tables.require_column(table, args.group)]
     if args.formula:
-        offered = reading.without_row_numbers(table, types) if reading.has_dot(args.formula) else list(table)
-        names, responses = reading.formula_columns(args.formula, table[offered])
+        names, responses = reading.formula_columns(args.formula, table)
     else:
-        others = table.drop(columns=args.group or [])
-        names = tables.named_columns(table, args.columns or []) or reading.without_row_numbers(others, types)
+        names = tables.named_columns(table, args.columns or []) or list(table)
     table = table[[name for name in names if name != args.group]]
     if unused := [name for name in types if name not in table]:
         raise ValueError(f"--types names {listing(unused)}, which is not among the columns to be fitted.")

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from pybnpmix.cli.tables import require_column
-from pybnpmix.columns.screening import KINDS
+from pybnpmix.columns.column import KINDS
 from pybnpmix.inputs.cells import censored
 from pybnpmix.inputs.codes import warn_of_spellings
 from pybnpmix.inputs.dtypes import kind_of

@@ -7,11 +7,12 @@ from collections.abc import Sequence
 from typing import Any
 
 from pybnpmix.cli.parser import build_parser
-from pybnpmix.cli.remedies import as_flags
+from pybnpmix.cli.remedies import Flags
+from pybnpmix.inputs.remedies import spoken_by
 
 
 def _say(kind: str, message: Any) -> None:
-    text = as_flags(" ".join(str(message).split()))
+    text = " ".join(str(message).split())
     print(f"pybnpmix: {kind}: {text}", file=sys.stderr)
 
 
@@ -25,7 +26,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         from pybnpmix.cli import commands
 
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), spoken_by(Flags()):
             warnings.showwarning = lambda message, *_, **__: _say("warning", message)
             commands.check_outputs(args)
             getattr(commands, args.command)(args)

@@ -7,11 +7,12 @@ from argparse import Namespace
 from collections.abc import Callable, Collection
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 from pybnpmix import datasets
 from pybnpmix.cli import declaring, tables
+from pybnpmix.columns.screening import is_identifier
+from pybnpmix.inputs import remedies
 from pybnpmix.inputs.dtypes import kind_of
 from pybnpmix.inputs.messages import listing, rows, warn
 from pybnpmix.inputs.table import as_table
@@ -19,14 +20,9 @@ from pybnpmix.posterior.posterior import posterior_of
 from pybnpmix.result import BNPdens
 from pybnpmix.table_files import numerals, reader
 from pybnpmix.table_files.options import Options, Unreadable
+from pybnpmix.warnings import DataWarning
 
 _LAYOUT = ("sep", "decimal", "encoding", "header", "skip", "sheet", "name")
-#: What pandas, R and Spark call row numbers that were saved as a column.
-_SAVED_INDEX = re.compile(r"Unnamed: \d+(\.\d+)*|level_\d|__index_level_\d__")
-_COUNTER_NAME = re.compile(
-    r"X(\.\d+)?|V1|\.\.\.\d+|#|(?i:no\.?|nr\.?|obs|case|subject|patient|participant|index)"
-    r"|(?i:row([ ._]?(names?|num(ber)?|no))?|(.*[ ._])?id)|.*[a-z](ID|Id)"
-)
 
 
 def load_table(args: Namespace, is_label: Callable[[str], bool] = lambda name: False) -> pd.DataFrame:
@@ -66,11 +62,6 @@ def formula_factors(formula: str | None) -> list[str]:
     return []
 
 
-def has_dot(formula: str) -> bool:
-    """Whether it has the term that stands for all other columns."""
-    return re.search(r"[~+(]\s*\.\s*($|[-+*:)^])", formula) is not None
-
-
 def formula_columns(formula: str, table: pd.DataFrame) -> tuple[list[str], list[str]]:
     """The columns that a formula uses, and those of them that are its responses."""
     from pybnpmix.inputs.formulas.model import read_formula, response_variables
@@ -102,22 +93,10 @@ def load_new_rows(args: Namespace, fit: BNPdens) -> pd.DataFrame:
         if name in table and kind_of(table[name]) == "numbers" and table[name].notna().any():
             warn(
                 f"{name!r} was censored in the fit, but every value here is taken as exact. If some are "
-                "not, give --censored or --interval."
+                "not, give --censored or --interval.",
+                DataWarning,
             )
     return table
-
-
-def without_row_numbers(table: pd.DataFrame, declared: Collection[str]) -> list[str]:
-    """The columns to offer to `fit`, which leaves out some more."""
-    counters = [
-        name
-        for name, values in table.items()
-        if name not in declared and table.shape[1] > 1 and _reason_to_leave_out(name, values) == "row numbers"
-    ]
-    if counters:
-        note = f"leaving out {listing(counters)}, as row numbers. To fit them, give --columns."
-        print(f"pybnpmix: {note}", file=sys.stderr)
-    return [name for name in table if name not in counters]
 
 
 def refuse_stray_words(table: pd.DataFrame, labelled: Collection[str]) -> None:
@@ -129,7 +108,7 @@ def refuse_stray_words(table: pd.DataFrame, labelled: Collection[str]) -> None:
                 raise ValueError(
                     f"Column {name!r} holds numbers, but {words.iloc[0]!r} in {rows(words.index[:1])}. "
                     "Correct it, or give it to --missing if it stands for no value. If these are labels, "
-                    f'give types={{{name!r}: "categorical"}}.'
+                    f"give {remedies.argument('types', {name: 'categorical'})}."
                 )
 
 
@@ -175,21 +154,4 @@ def _reason_to_leave_out(name: str, values: pd.Series) -> str | None:
         return None
     if kind != "numbers":
         return "not numeric"
-    return "row numbers" if _counts_rows(name, present.to_numpy(dtype=float)) else None
-
-
-def _counts_rows(name: str, values: np.ndarray) -> bool:
-    """Whether these are row numbers or serial ids, even of tables that were joined, filtered or sorted."""
-    if not np.isfinite(values).all() or (values % 1).any():
-        return False
-    if _SAVED_INDEX.fullmatch(name):
-        return True
-    n, steps, distinct = len(values), np.diff(values), len(np.unique(values))
-    runs = 1 + np.count_nonzero(steps != 1)
-    if _COUNTER_NAME.fullmatch(name) and n >= 3:
-        says_so = name != "V1" and not name.startswith("X")  # these are also the names of measurements
-        dense = np.ptp(values) < 5 * n and n >= 20
-        if n >= 2 * runs or (distinct == n and (says_so or dense)):
-            return True
-    # Under any other name, a short run such as the heights 58 to 72 is a measurement.
-    return bool(n >= 30 * runs or (n >= 10 and runs == 1 and values[0] in (0, 1)))
+    return "row numbers" if is_identifier(name, present.to_numpy(dtype=float)) else None

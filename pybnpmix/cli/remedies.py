@@ -1,45 +1,51 @@
-"""Remedies are worded for Python. These put them in terms of flags."""
+"""How the command line words a remedy: as a flag, or as another command."""
 
-import re
 import shlex
+from typing import Any, ClassVar
 
-#: In a summary, a line may break at any space.
-_PHRASES = {
-    r"\bheader=False": "--no-header",
-    r"\bheader=True": "--header",
-    r"\bhyper=False": "--no-hyper",
-    r"\btrust_formula=True": "--trust-formula",
-    r"\.replace\(.*?\) or read_table\(\.\.\., missing=\[(.*?)\]\), and": r"--missing \1 and",
-    r"(?<=\d), (?=-?\d[\d., -]* and na=)": " ",
-    r"\btext=\[(.*)\]": r"--text \1",
-    r"If it is a factor, convert it with \.astype.*": "If it is a factor, use --formula; if the cell stands "
-    "for a missing value, give it to --missing.",
-    r",? or convert it with pd\.to_numeric( if it holds numbers)?": ", correct its cells, or give --missing "
-    "the words that stand for no value",
-    r"convert\s+it\s+with\s+pd\.to_numeric": "correct its cells",
-    r"with pd\.Categorical\(.*": "with --types NAME=ordinal:low,middle,high.",
-    r"text\s+must\s+be\s+an\s+ordered\s+Categorical": "text needs its levels, as in ordinal:low,high,",
-    r"\bmake\s+it\s+NaN": "give it to --missing",
-    r"\bmake\s+them\s+NaN": "give them to --missing",
-    r"\bmax_sweeps=(\d+)": r"--max-sweeps \1",
-    r"Replace it by NaN, or bound it with bnp\.censored": "Empty its cell, or bound it with --interval",
-    r"\b(sep|encoding|skip|sheet|name|types|group|resolution)=(?=[\s,.])": r"--\1",
-    r"\b(sep|decimal|encoding|skip|sheet|name|na|checkpoint)=": r"--\1 ",
-    r"\bfit\.resume\((\d+)\)": r"`pybnpmix resume FIT --niter \1`",
-    r"fit\.resume\(niter\)": "`pybnpmix resume FIT --niter N`",
-    r"fit\.resume\(\)": "`pybnpmix resume FIT`",
-    r"\bbnp\.fit\b(?!_)": "`pybnpmix fit`",
-}
-_TYPES = re.compile(r"""\btypes=\{(['"])(.*?)\1:\s+(?:"(\w+)"|\((\S+),\s+(\S+)\))\}""", re.DOTALL)
+from pybnpmix.inputs.remedies import Python
+
+#: The arguments that have no flag of their own name.
+_NO_FLAG = ("prior", "mcmc", "output", "given", "dimension")
 
 
-def _types_flag(found: re.Match[str]) -> str:
-    name, kind, low, high = found.groups()[1:]
-    kind = kind or f"{low}:{high}".replace("None", "")
-    return "--types " + shlex.quote(re.sub(r"\n *", " ", f"{name}={kind}"))
+def _word(value: Any) -> str:
+    """Writes bounds as LOW:HIGH."""
+    return (
+        ":".join("" if end is None else f"{end:.15g}" for end in value)
+        if isinstance(value, tuple)
+        else str(value)
+    )
 
 
-def as_flags(message: str) -> str:
-    from pybnpmix.inputs.messages import reworded  # late, since it loads pandas
+class Flags(Python):
+    phrases: ClassVar = {
+        "fit": "`pybnpmix fit`",
+        "learnt_prior": "`pybnpmix fit`",
+        "resume": "`pybnpmix resume FIT`",
+        "resume_for": "`pybnpmix resume FIT --niter {}`",
+        "or_resume_for": " or `pybnpmix resume FIT --niter {}`",
+        "sweeps": "N",
+        "longer": "`pybnpmix resume FIT --niter N` or a larger --niter",
+        "omit": "Give --na omit",
+        "keeps_gaps": "`pybnpmix fit`, or --na impute,",
+        "codes": "use --missing {1} and --na omit or --na impute",
+        "blank": "give {} to --missing",
+        "censored": "--interval",
+        "to_numbers": "correct its cells, or give --missing the words that stand for no value",
+        "to_factor": "use --formula",
+        "ordered_levels": "--types NAME=ordinal:low,middle,high",
+        "ordered_text": "text needs its levels, as in ordinal:low,high,",
+    }
 
-    return reworded(_TYPES.sub(_types_flag, message), _PHRASES)
+    def argument(self, name: str, value: Any) -> str:
+        flag = name.replace("_", "-")
+        if name == "mcmc" and value is not ...:
+            return " ".join(self.argument(*each) for each in value.items())
+        if name in _NO_FLAG:
+            return super().argument(name, value)
+        if value is ... or isinstance(value, bool):
+            return f"--{'no-' * (value is False)}{flag}"
+        if isinstance(value, dict):
+            value = [f"{column}={_word(own)}" for column, own in value.items()]
+        return f"--{flag} {shlex.join(map(str, value if isinstance(value, list) else [value]))}"

@@ -16,6 +16,7 @@ from pybnpmix.posterior.mixtures import Mixtures, Points, Reading, density
 from pybnpmix.posterior.output import Output, read_output
 from pybnpmix.posterior.posterior import Posterior, posterior_of
 from pybnpmix.result import BNPdens
+from pybnpmix.warnings import FitWarning
 
 _TAILS, _TIMES = (0.025, 0.975), 101
 
@@ -33,10 +34,11 @@ def named_columns(table: pd.DataFrame, words: list[str]) -> list[str]:
 
 
 def label_table(fit: BNPdens, progress: bool = True) -> pd.DataFrame:
-    if posterior_of(fit).run.total_rows is not None:
+    if posterior_of(fit).run.sharded:
         warn(
             f"This fit keeps only {len(fit.index):,} of its rows, so --labels has only those. For all, use "
-            "`pybnpmix predict FIT DATA --scheduler ADDRESS --out FOLDER`."
+            "`pybnpmix predict FIT DATA --scheduler ADDRESS --out FOLDER`.",
+            FitWarning,
         )
     part = fit.partition(progress=progress)
     table = part.to_frame()
@@ -108,7 +110,7 @@ def survival_table(fit: BNPdens, times: list[float] | None = None) -> pd.DataFra
     posterior = posterior_of(fit)
     column = posterior.columns.index(column_of_times(censored_columns(posterior.data), posterior.columns))
     data, mixtures = posterior.data.select([column]), posterior.mixtures.marginal([column])
-    if data.y_names[0] in data.categories or mixtures.family.kind == "categorical":
+    if data.y_names[0] in data.categories or data.columns[0].categorical:
         raise ValueError(f"--survival needs times, but {data.y_names[0]!r} holds labels. Use --density.")
     grid = np.array(times or ())
     if times is None:

@@ -3,6 +3,7 @@ Dunson, 2011). The value is a rising function of the latent, and is flat whereve
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -20,6 +21,12 @@ _SUMMED = 20
 _REACH = 4.0
 #: Any other scale bends within this share of a standard deviation of a bound.
 _BEND = 0.2
+#: Beyond this, sinh is half an exponential to the last digit.
+_OVERFLOW = 40.0
+
+
+def _expected(function: Callable[[Floats], Floats], centre: Floats, sd: Floats) -> Floats:
+    return sum(w * function(centre + node * sd) for node, w in zip(NODES, WEIGHTS, strict=True))  # type: ignore[return-value]
 
 
 class Link(ABC):
@@ -48,10 +55,13 @@ class Link(ABC):
         return np.zeros_like(y)
 
     def mean(self, centre: Floats, sd: Floats) -> Floats:
-        """Of the value, when the latent is normal."""
-        return sum(
-            weight * self.value(centre + node * sd) for node, weight in zip(NODES, WEIGHTS, strict=True)
-        )  # type: ignore[return-value]
+        """Gives the mean of the value, when the latent is normal."""
+        return _expected(self.value, centre, sd)
+
+    @property
+    def scale(self) -> str | None:
+        """The name of the scale, unless it is linear away from the bounds."""
+        return None
 
     @property
     def masses(self) -> tuple[float, ...]:
@@ -72,6 +82,8 @@ class Smooth(Link):
     floor: float = -np.inf
     ceiling: float = np.inf
     bend: float = 1.0
+    #: Whether the bend is beyond all the values.
+    logarithmic: bool = False
 
     @property
     def _ends(self) -> list[tuple[float, int]]:
@@ -80,6 +92,10 @@ class Smooth(Link):
     @property
     def masses(self) -> tuple[float, ...]:
         return tuple(end for end in self.support if self.floor < end < self.ceiling)
+
+    @property
+    def scale(self) -> str | None:
+        return None if not self.logarithmic else "logit" if len(self._ends) == 2 else "log"
 
     def value(self, latent: Floats) -> Floats:
         y = np.clip(latent, self.floor, self.ceiling)
@@ -112,14 +128,72 @@ class Smooth(Link):
 
 
 @dataclass(frozen=True, eq=False)
+class Asinh(Link):
+    """z = h + asinh(sinh(h) 2 reach / width), with h = (u - centre) / (2 reach) and u the ``inner`` latent.
+
+    Within ``reach`` of the centre, that is Johnson's (1949) asinh((u - centre) / width): linear near the
+    centre, and a log far from it on either side. A centre at one end of the values suits skew towards the
+    other. Beyond the reach it is linear again, so that every mean is finite.
+    """
+
+    inner: Smooth
+    centre: float
+    width: float
+    reach: float
+
+    scale = "asinh"
+
+    @property
+    def kind(self) -> Any:  # type: ignore[override]
+        return self.inner.kind
+
+    @property
+    def support(self) -> tuple[float, float]:  # type: ignore[override]
+        return self.inner.support
+
+    @property
+    def masses(self) -> tuple[float, ...]:
+        return self.inner.masses
+
+    def _forward(self, u: Floats) -> Floats:
+        h = (u - self.centre) / (2 * self.reach)
+        near = np.clip(h, -_OVERFLOW, _OVERFLOW)
+        return 2 * h - near + np.arcsinh(np.sinh(near) * 2 * self.reach / self.width)  # type: ignore[no-any-return]
+
+    def value(self, latent: Floats) -> Floats:
+        """Inverts the link, as a difference of two softplus functions."""
+        shift = np.log(self.width / (2 * self.reach))
+        difference = np.logaddexp(0, shift + latent) - np.logaddexp(0, shift - latent)
+        return self.inner.value(self.centre + self.reach * difference)
+
+    def latent(self, y: Floats) -> Floats:
+        return self._forward(self.inner.latent(y))
+
+    def cut(self, y: Floats) -> Floats:
+        return self._forward(self.inner.cut(y))
+
+    def cut_below(self, y: Floats) -> Floats:
+        return self._forward(self.inner.cut_below(y))
+
+    def log_slope(self, y: Floats) -> Floats:
+        h = np.clip((self.inner.latent(y) - self.centre) / (2 * self.reach), -_OVERFLOW, _OVERFLOW)
+        slope = (1 + np.cosh(h) / np.hypot(self.width / (2 * self.reach), np.sinh(h))) / (2 * self.reach)
+        return self.inner.log_slope(y) + np.log(slope)
+
+
+@dataclass(frozen=True, eq=False)
 class Count(Link):
     """A smooth value, rounded to the nearest whole number that is not negative."""
 
-    smooth: Smooth
+    smooth: Smooth | Asinh
 
     kind = "count"
     discrete = True
     support = (0.0, np.inf)
+
+    @property
+    def scale(self) -> str | None:
+        return self.smooth.scale
 
     def value(self, latent: Floats) -> Floats:
         return np.maximum(np.ceil(self.smooth.value(latent) - 0.5), 0) + 0.0
@@ -134,10 +208,9 @@ class Count(Link):
         return self.cut(np.ceil(y) - 1)
 
     def mean(self, centre: Floats, sd: Floats) -> Floats:
-        """Σ P(Y > k), where the smooth value stands in for the large k."""
+        """Sums P(Y > k) over k, where the smooth value stands in for the large k."""
         small = sum(ndtr((centre - cut) / sd) for cut in self.cut(np.arange(_SUMMED, dtype=float)))
-        large = Smooth("count", (_SUMMED, np.inf), self.smooth.floor, bend=self.smooth.bend)
-        return small + large.mean(centre, sd) - _SUMMED  # type: ignore[no-any-return]
+        return small + _expected(lambda z: np.maximum(self.smooth.value(z) - _SUMMED, 0), centre, sd)
 
 
 @dataclass(frozen=True, eq=False)
@@ -186,10 +259,7 @@ def support_of(kind: Any) -> tuple[float, float]:
 
 
 def make_link(kind: Any, log: bool, values: Floats, known: Floats) -> Link:
-    """For a column with these values or stand-ins, of which ``known`` has the exact ones.
-
-    These rules are part of the file format, since a saved fit's links are made again from its data.
-    """
+    """Makes the link of a column with these values or stand-ins, of which ``known`` has the exact ones."""
     if kind == "continuous":
         return IDENTITY
     if kind == "ordinal":
@@ -200,9 +270,24 @@ def make_link(kind: Any, log: bool, values: Floats, known: Floats) -> Link:
     low, high = support = support_of(kind)
     reach = _REACH * (np.abs(values - (low if np.isfinite(low) else high)).max() or 1.0)
     if kind == "count":
-        return Count(Smooth(floor=-1.0, bend=reach) if log else IDENTITY)
+        return Count(Smooth(floor=-1.0, bend=reach, logarithmic=True) if log else IDENTITY)
     floor, ceiling = -np.inf if (known == low).any() else low, np.inf if (known == high).any() else high
     if log and floor < low and (values > low).any():
         floor = low - np.quantile(values[values > low] - low, 0.05)
     spread = np.subtract(*np.quantile(values, [0.84, 0.16])) / 2 or values.std() or reach
-    return Smooth(kind, support, floor, ceiling, reach if log else _BEND * spread)
+    return Smooth(
+        kind,
+        support,
+        floor,
+        ceiling,
+        reach if log else _BEND * spread,
+        log and bool(np.isfinite([floor, ceiling]).any()),
+    )
+
+
+def with_asinh(link: Link, centre: float, width: float, values: Floats) -> Link:
+    """Puts an asinh scale after a link that is linear away from its bounds."""
+    if isinstance(link, Count):
+        return Count(with_asinh(link.smooth, centre, width, values))  # type: ignore[arg-type]
+    assert isinstance(link, Smooth)
+    return Asinh(link, centre, width, _REACH * max(float(np.abs(values - centre).max()), width))

@@ -1,125 +1,173 @@
-"""Which columns of a table hold labels, and which say nothing that a mixture could use."""
+"""Which columns of a table hold labels, and which say nothing that a mixture could use.
+
+Every front end leaves columns out by these rules, which read a column's name and values, and not their order.
+"""
 
 import re
 from collections.abc import Collection, Mapping
-from typing import Any
+from typing import Any, Literal, get_args
 
 import numpy as np
 import pandas as pd
 
-from pybnpmix.inputs import codes, dtypes, limits
-from pybnpmix.inputs.messages import listing, rows, suggestion
+from pybnpmix.inputs import codes, dtypes, limits, remedies
+from pybnpmix.inputs.messages import listing, rows
 from pybnpmix.inputs.table import Table
+from pybnpmix.numerics.arrays import Floats
 
-IS_GROUP = "it holds the groups"
-KINDS = ("continuous", "positive", "count", "ordinal", "categorical")
+#: Why a column is left out. A saved fit stores these codes.
+Reason = Literal[
+    "group",
+    "empty",
+    "constant",
+    "identifier",
+    "dates",
+    "durations",
+    "objects",
+    "numbers as text",
+    "free text",
+]
+REASONS = get_args(Reason)
 #: Text is labels if it has at most this many, or else at most so many with this many rows each on average.
 _FEW_LEVELS, _MANY_LEVELS, _ROWS_A_LEVEL = 12, 200, 5
-_ID = re.compile(r"(?i:(^|[ _.])(id|identifier|key|index|row(names?)?)$|^id[ _.]|^unnamed)|[a-z]I[Dd]$")
+#: An identifier has at least this many values, unless its name and its lack of repeats both say so.
+_FEW_NUMBERS = 10
+#: Whole numbers are serial if none repeats, where measurements would have given this many equal pairs.
+_PAIRS = 15
+#: The names of identifiers, among them those that pandas and Spark give to saved row numbers.
+_ID = re.compile(
+    r"(?i:(^|[ _.])(id|identifier|key|index|row(names?)?)$|^id[ _.]|^unnamed"
+    r"|^(__index_)?level_\d(__)?$)|[a-z]I[Dd]$"
+)
+#: These name an identifier only if no value repeats.
+_COUNTER = re.compile(r"(?i)#|no\.?|nr\.?|obs|case|subject|patient|participant|row[ ._]?(num(ber)?|no)")
 _DATE = re.compile(r"\s*(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d\d(\d\d)?)([ T].*)?$")
+#: By its digits, a date that is written as one number.
+_DATE_FORMATS = {6: "%Y%m", 8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
 
 
-def read_kind(name: str, kind: Any) -> Any:
-    """One of `KINDS`, or bounds as a pair in which None is infinite."""
-    if isinstance(kind, str) and kind in KINDS:
-        return kind
-    try:
-        low, high = [kind] if isinstance(kind, str) else kind
-        low, high = float(-np.inf if low is None else low), float(np.inf if high is None else high)
-    except (TypeError, ValueError):
-        raise ValueError(
-            f"types[{name!r}] must be one of {listing(KINDS)}, or bounds such as (0, 1), not {kind!r}."
-        ) from None
-    if not low < high:
-        raise ValueError(f"types[{name!r}] must have its lower bound first and below the other: {kind!r}.")
-    if np.isinf(low) and np.isinf(high):
-        return "continuous"
-    return tuple(None if np.isinf(end) else end for end in (low, high))
-
-
-def read_types(types: Any) -> dict[str, Any]:
-    """A user's ``types=``, by the columns' names."""
-    if isinstance(types, pd.Series):
-        types = types.to_dict()
-    if types is not None and not isinstance(types, Mapping):
-        raise TypeError(f'types must be a dict by column, such as {{"income": "positive"}}, not {types!r}.')
-    return {str(name): read_kind(str(name), kind) for name, kind in (types or {}).items() if kind is not None}
-
-
-def require_columns(what: str, names: Collection[str], known: Collection[str]) -> None:
-    for name in names:
-        if name not in known:
-            raise ValueError(f"{what} names {name!r}, which is not a column. {suggestion(name, known)}")
-
-
-def _is_identifier(name: str, values: pd.Series) -> bool:
-    """Whole numbers that count the rows off, or that are named as identifiers are."""
-    numbers = dtypes.as_floats(values)
-    distinct = len(np.unique(numbers))
-    if distinct < 10 or not np.isfinite(numbers).all() or (numbers % 1).any():
+def is_identifier(name: str, numbers: Floats) -> bool:
+    """Tells whether numbers, without gaps, count the rows off or are named as identifiers are."""
+    if not np.isfinite(numbers).all() or (numbers % 1).any():
         return False
-    return bool(_ID.search(name)) or (distinct == len(numbers) and np.ptp(numbers) == distinct - 1)
+    values, counts = np.unique(numbers, return_counts=True)
+    n, span = len(numbers), values[-1] - values[0] + 1
+    if len(values) == n >= 3 and (_ID.search(name) or _COUNTER.fullmatch(name)):
+        return True
+    if len(values) < _FEW_NUMBERS:
+        return False
+    if _ID.search(name) or (len(values) == n and n * n / (2 * span) >= _PAIRS):
+        return True
+    # Row numbers start from 0 or 1, and those of stacked tables start again.
+    counting = values[0] in (0, 1) and span == len(values) and (np.diff(counts) <= 0).all()
+    return bool(counting and (len(values) == n or len(values) >= 2 * _PAIRS))
 
 
-def _text_reason(name: str, values: pd.Series, distinct: int) -> str | None:
-    texts = values.astype(str)
-    words = pd.to_numeric(texts, errors="coerce").isna().to_numpy()
-    if texts.iloc[:100].str.match(_DATE).all():
-        return "it holds dates; to include it, convert it to numbers, such as days since a starting date"
-    if distinct > _FEW_LEVELS and words.mean() < 0.2 and not _ID.search(name):
-        odd = f", with {listing(texts[words].tolist()[:1])} in {rows(values.index[words][:1])}" * bool(
-            words.any()
-        )
-        return (
-            f"it holds numbers as text{odd}; to include it, convert it with pd.to_numeric, or give "
-            f'types={{{name!r}: "categorical"}}'
-        )
-    if distinct == len(values) > 3 or distinct > np.clip(
-        len(values) / _ROWS_A_LEVEL, _FEW_LEVELS, _MANY_LEVELS
-    ):
-        return (
-            f"its {distinct:,} different values look like identifiers or free text; to include it, give "
-            f'types={{{name!r}: "categorical"}}'
-        )
-    return None
+def _are_dates(numbers: Floats) -> bool:
+    """Tells whether numbers are dates such as 20210314, whose gaps would look like clusters."""
+    values = np.unique(numbers)
+    digits = len(f"{values[0]:.0f}")
+    if len(values) < _FEW_NUMBERS or digits not in _DATE_FORMATS or not np.isfinite(values).all():
+        return False
+    years = values // 10.0 ** (digits - 4)
+    if (values % 1).any() or years[0] < 1800 or years[-1] > 2100:
+        return False
+    texts = pd.Series(values.astype(np.int64)).astype(str)
+    dates = pd.to_datetime(texts, format=_DATE_FORMATS[digits], errors="coerce")
+    return bool((dates.dt.strftime(_DATE_FORMATS[digits]) == texts).all())
 
 
-def _reason(name: str, column: pd.Series, alone: bool) -> str | None:
-    """Why a column is left out, and how to include it. A lone column of numbers is what the user wants."""
+def _words(values: pd.Series) -> pd.Series:
+    """Picks the cells of a column of text that are not numbers."""
+    texts = values.dropna().astype(str)
+    return texts[pd.to_numeric(texts, errors="coerce").isna().to_numpy()]
+
+
+def _text_reason(name: str, values: pd.Series, chosen: bool) -> Reason | None:
+    distinct = pd.Series(values.unique()).astype(str)
+    if _DATE.match(distinct.iloc[0]) and distinct.str.match(_DATE).all():
+        return "dates"
+    if len(distinct) > _FEW_LEVELS and len(_words(values)) < 0.2 * len(values) and not _ID.search(name):
+        return "numbers as text"
+    most = limits.LEVELS if chosen else np.clip(len(values) / _ROWS_A_LEVEL, _FEW_LEVELS, _MANY_LEVELS)
+    return "free text" if len(distinct) == len(values) > 3 or len(distinct) > most else None
+
+
+def _reason(name: str, column: pd.Series, alone: bool, chosen: bool) -> Reason | None:
+    """Says why a column is left out, if it is. A lone column of numbers is what the user wants."""
     values, kind = column.dropna(), dtypes.kind_of(column)
     if values.empty:
-        return "nothing in it is observed; fill some of it to include it"
+        return "empty"
     if kind not in (*dtypes.NUMERIC, "text", "categories", "intervals"):
-        example = {"dates": ", such as days since a starting date", "durations": ", such as days"}
-        return f"it holds {kind}; to include it, convert it to numbers{example.get(kind, '')}"
-    numeric, distinct = kind == "numbers", values.nunique()
+        return "dates" if kind == "dates" else "durations" if kind == "durations" else "objects"
+    distinct = values.nunique()
     if distinct == 1 and not alone:
-        declared = "continuous" if kind in ("numbers", "intervals") else "categorical"
-        return f'it is constant; to include it, give types={{{name!r}: "{declared}"}}'
-    if numeric and not alone and _is_identifier(name, values):
-        return f'it looks like an identifier; to include it, give types={{{name!r}: "continuous"}}'
+        return "constant"
+    if kind == "numbers" and not (alone or chosen):
+        numbers = dtypes.as_floats(values)
+        return "dates" if _are_dates(numbers) else "identifier" if is_identifier(name, numbers) else None
     if kind == "text" or (kind == "categories" and distinct > min(len(values) / 2, _MANY_LEVELS)):
-        return _text_reason(name, values, distinct)
+        return _text_reason(name, values, chosen)
     return None
 
 
-def screen(table: Table, declared: Collection[str], group: Table | None = None) -> dict[str, str]:
-    """The columns to leave out, each with the reason. A declared one is never left out."""
+def unusable(frame: pd.DataFrame, declared: Collection[str], alone: bool, chosen: bool) -> dict[str, Reason]:
+    """Finds the columns to leave out. None that is declared is, nor any usable one that was ``chosen``."""
+    found = {n: _reason(n, column, alone, chosen) for n, column in frame.items() if n not in declared}
+    return {name: reason for name, reason in found.items() if reason}
+
+
+def _same_groups(a: pd.Series, b: pd.Series) -> bool:
+    return len(a) == len(b) and np.array_equal(pd.factorize(a)[0], pd.factorize(b)[0])
+
+
+def screen(
+    table: Table, declared: Collection[str], group: Table | None = None, chosen: bool = False
+) -> dict[str, Reason]:
+    """Finds the columns of a table to leave out, and raises if that leaves none."""
     frame = table.frame
-    found = {n: _reason(n, column, frame.shape[1] == 1) for n, column in frame.items() if n not in declared}
-    reasons = {name: reason for name, reason in found.items() if reason}
+    reasons = unusable(frame, declared, frame.shape[1] == 1, chosen)
     if group is not None and group.named and (name := group.frame.columns[0]) in frame:
-        reasons[name] = IS_GROUP
+        reasons |= {name: "group"} if _same_groups(frame[name], group.frame[name]) else {}
     if len(reasons) == frame.shape[1]:  # then one row, or constants alone, are still a table
-        reasons = {name: why for name, why in reasons.items() if "constant" not in why}
+        reasons = {name: why for name, why in reasons.items() if why != "constant"}
     if len(reasons) == frame.shape[1]:
-        raise ValueError(f"No column is left to fit. {left_out_note(reasons)}")
+        raise ValueError(f"No column is left to fit. {left_out_note(reasons, frame)}")
     return reasons
 
 
-def left_out_note(reasons: Mapping[str, str], most: int = 6) -> str:
-    notes = [f"{name!r} is left out: {why}." for name, why in list(reasons.items())[:most]]
-    more = list(reasons)[most:]
+def _why(reason: Reason, name: str, column: pd.Series) -> str:
+    """Words a reason, with the way to include the column."""
+    numeric = dtypes.kind_of(column) in ("numbers", "intervals")
+    declare = "give " + remedies.argument("types", {name: "continuous" if numeric else "categorical"})
+    match reason:
+        case "group":
+            return "it holds the groups"
+        case "empty":
+            return "nothing in it is observed; fill some of it to include it"
+        case "constant":
+            return f"it is constant; to include it, {declare}"
+        case "identifier":
+            return f"it looks like an identifier; to include it, {declare}"
+        case "free text":
+            found = f"its {column.nunique():,} different values look like identifiers or free text"
+            return f"{found}; to include it, {declare}"
+        case "numbers as text":
+            words = _words(column)[:1]
+            odd = f", with {listing(words.tolist())} in {rows(words.index)}" * len(words)
+            return (
+                f"it holds numbers as text{odd}; to include it, {remedies.phrase('to_numbers')}, or {declare}"
+            )
+    example = {"dates": ", such as days since a starting date", "durations": ", such as days"}
+    return f"it holds {reason}; to include it, convert it to numbers{example.get(reason, '')}"
+
+
+def left_out_note(
+    reasons: Mapping[str, Reason], frame: Mapping[str, pd.Series], link: str = " is left out"
+) -> str:
+    """Words the first few reasons, and lists the other columns."""
+    shown, more = list(reasons)[:6], list(reasons)[6:]
+    notes = [f"{n!r}{link}: {_why(reasons[n], n, frame.get(n, pd.Series(dtype=float)))}." for n in shown]
     return " ".join(notes) + f" Also left out: {listing(more)}." * bool(more)
 
 
@@ -129,7 +177,7 @@ def require_levels(levels: int, name: str) -> None:
 
 
 def find_levels(table: Table, name: str, kind: Any) -> pd.CategoricalDtype | None:
-    """Of a column that is to be ordinal or categorical; None if it holds numbers, which need no codes."""
+    """Finds the levels of an ordinal or categorical column; None if it holds numbers, which need no codes."""
     column = table.frame[name]
     held = dtypes.kind_of(column)
     if held == "numbers" or (held == "intervals" and kind == "ordinal"):
@@ -137,7 +185,7 @@ def find_levels(table: Table, name: str, kind: Any) -> pd.CategoricalDtype | Non
     if held == "text" and kind == "ordinal":
         raise TypeError(
             f"The order of the text in {table.describe(name)} is not known, so it cannot be ordinal. Give it "
-            'with pd.Categorical(values, categories=["low", "middle", "high"], ordered=True).'
+            f"with {remedies.phrase('ordered_levels')}."
         )
     levels = dtypes.as_factor(column.dropna()).categories
     require_levels(len(levels), name)
@@ -146,7 +194,7 @@ def find_levels(table: Table, name: str, kind: Any) -> pd.CategoricalDtype | Non
 
 
 def label_kinds(table: Table, declared: Mapping[str, Any]) -> dict[str, Any]:
-    """The ``declared`` kinds, and those of the other columns that do not hold numbers."""
+    """Gives the ``declared`` kinds, and those of the other columns that do not hold numbers."""
     found = {
         name: "ordinal" if getattr(column.dtype, "ordered", False) else "categorical"
         for name, column in table.frame.items()

@@ -134,6 +134,14 @@ class CategoricalFamily(Family):
     ) -> Floats:
         return np.where(is_exact(cells), cells[..., 0], self.sample(atoms[component], x, rng))
 
+    def moments(self, atoms: Floats) -> tuple[Floats, Floats]:
+        mean, variance = np.empty((2, len(atoms), self.p))
+        for a, values in enumerate(self.values):
+            shares = np.exp(self._log_shares(atoms, a))
+            mean[:, a] = shares @ values
+            variance[:, a] = (shares * (values - mean[:, [a]]) ** 2).sum(axis=1)
+        return mean, variance[:, :, None] * np.eye(self.p)
+
     def parameters(self, atoms: Floats) -> dict[str, Floats]:
         return {"share": np.exp(self.layout.part(atoms, "log_share"))}
 

@@ -8,10 +8,12 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from pybnpmix.columns.links import IDENTITY, Link
 from pybnpmix.families.naming import named_columns
+from pybnpmix.inputs import remedies
 from pybnpmix.inputs.cells import exact_values, is_censored, is_exact
 from pybnpmix.inputs.scaling import Scaling
-from pybnpmix.numerics.arrays import Bools, Floats
+from pybnpmix.numerics.arrays import Bools, Floats, Ints
 from pybnpmix.numerics.lanes import LANES, column_length
 from pybnpmix.numerics.layout import Layout
 from pybnpmix.numerics.native import native
@@ -60,6 +62,8 @@ class Family(ABC):
     peaked: ClassVar[bool] = True
     #: Whether the contours of a component are ellipses, which `ellipse` then gives.
     elliptical: ClassVar[bool] = False
+    #: Whether a component has a whole covariance matrix of its own, which few rows cannot determine.
+    full: ClassVar[bool] = False
 
     @property
     def p(self) -> int:
@@ -99,9 +103,23 @@ class Family(ABC):
         """The values of an ordinal or categorical column."""
         return None
 
+    @property
+    def link(self) -> Link:
+        return IDENTITY
+
     def of_column(self, column: int) -> "Family":
-        """A family whose ``discrete``, ``support``, ``kind``, ``masses`` and ``levels`` are a column's."""
+        """Gives a family whose ``kind``, ``support``, ``masses``, ``levels`` and ``link`` are a column's."""
         return self
+
+    @property
+    def unlinked(self) -> "Family":
+        """The family of the latent values, which has the same atoms."""
+        return self
+
+    @property
+    def plane(self) -> tuple["Family", Floats, Floats]:
+        """The family of the `modelled` columns, and c and B such that a standardised row is c + B theirs."""
+        return self, np.zeros(self.p), np.eye(self.p)
 
     @property
     def modelled(self) -> list[int]:
@@ -188,6 +206,16 @@ class Family(ABC):
         """One (p,) draw from each atom, at the matching row of x."""
         return np.asarray(self.distribution(atoms, x).rvs(len(atoms), random_state=rng), float)[:, None]
 
+    def sample_from(
+        self, atoms: Floats, component: Ints, x: Floats | None, rng: np.random.Generator
+    ) -> Floats:
+        """Draws (m, p) a row from the atom of each ``component``."""
+        return self.sample(atoms[component], x, rng)
+
+    def moments(self, atoms: Floats) -> tuple[Floats, Floats] | None:
+        """Gives the components' (C, p) means and (C, p, p) covariances, or None if there is no formula."""
+        return None
+
     def marginal(self, atoms: Floats, columns: list[int]) -> tuple["Family", Floats]:
         """The family and atoms of some of the columns."""
         raise ValueError("This kernel has no formula for its marginals. Use all of its columns.")
@@ -236,7 +264,9 @@ class Family(ABC):
     def laws(self, atoms: Floats, cells: Floats, x: Floats | None, columns: list[int]) -> list[Any]:
         """For each column, its (C, m) distributions given each row's cells, where its own is not exact."""
         if self.p > 1 or is_censored(cells).any():
-            raise ValueError("This kernel has no formula for a value given other cells. Use bnp.fit.")
+            raise ValueError(
+                f"This kernel has no formula for a value given other cells. Use {remedies.phrase('fit')}."
+            )
         return [self.distribution(atoms[:, None], x) for _ in columns]
 
     def complete(
@@ -244,7 +274,9 @@ class Family(ABC):
     ) -> Floats:
         """(m, p) a draw within each row's cells, from the atom of its ``component``."""
         if self.p > 1 or is_censored(cells).any():
-            raise ValueError("This kernel has no formula for a value given other cells. Use bnp.fit.")
+            raise ValueError(
+                f"This kernel has no formula for a value given other cells. Use {remedies.phrase('fit')}."
+            )
         return np.where(is_exact(cells), cells[..., 0], self.sample(atoms[component], x, rng))
 
 

@@ -94,6 +94,14 @@ class LinkedFamily(Family):
         return getattr(self.links[0], "levels", None)
 
     @property
+    def link(self) -> Link:
+        return self.links[0]
+
+    @property
+    def unlinked(self) -> Family:
+        return self.inner
+
+    @property
     def modelled(self) -> list[int]:
         return self.inner.modelled
 
@@ -181,6 +189,10 @@ class LinkedFamily(Family):
         shares = [link.shares(centre[:, j], sd[:, j]) for j, link in self._ordinals]
         return found | ({"share": np.hstack(shares)} if shares else {})
 
+    def moments(self, atoms: Floats) -> tuple[Floats, Floats] | None:
+        found = self.parameters(atoms)
+        return found["mean"].reshape(-1, self.p), found["sigma2"].reshape(-1, self.p, self.p)
+
     @property
     def _ordinals(self) -> list[tuple[int, Ordinal]]:
         return [(j, link) for j, link in enumerate(self.links) if isinstance(link, Ordinal)]
@@ -212,8 +224,11 @@ class LinkedRegression(LinkedFamily):
     def parameters(self, atoms: Floats) -> dict[str, Floats]:
         return {f"latent_{name}": values for name, values in self.inner.parameters(atoms).items()}
 
+    def moments(self, atoms: Floats) -> None:
+        return None
+
     def summaries(self, atoms: Floats) -> dict[str, Floats]:
-        """None is in the data's units."""
+        """Gives none, since none is in the data's units."""
         return {}
 
     def between(self, gaps: dict[str, Floats], x: Floats | None) -> dict[str, Floats]:

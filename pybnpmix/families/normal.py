@@ -10,9 +10,10 @@ from scipy.special import gammaln
 from pybnpmix.families import partial
 from pybnpmix.families.contract import Family, Likelihood
 from pybnpmix.families.laws import NormalLaw
+from pybnpmix.inputs import remedies
 from pybnpmix.inputs.cells import MISSING, is_censored, is_exact
 from pybnpmix.inputs.scaling import Scaling
-from pybnpmix.numerics.arrays import Floats
+from pybnpmix.numerics.arrays import Floats, Ints
 from pybnpmix.numerics.lanes import LANES, Lanes, load, splat, store
 from pybnpmix.numerics.layout import Layout
 from pybnpmix.numerics.linalg import LOG_2PI, log_diagonal
@@ -34,7 +35,7 @@ class Gaussian(Family):
         """(components, columns, columns)"""
 
     def between(self, gaps: dict[str, Floats], x: Floats | None) -> dict[str, Floats]:
-        """The law of total variance."""
+        """Adds the squared gaps of the means, by the law of total variance."""
         gap = gaps["mean"]
         return {"sigma2": gap[:, :, None] * gap[:, None] if gaps["sigma2"].ndim == 3 else gap**2}
 
@@ -43,6 +44,25 @@ class Gaussian(Family):
         sigma2 = summaries["sigma2"]
         covariance = sigma2 if sigma2.ndim == 2 else np.diag(sigma2)
         return summaries["mean"], -2 * np.log1p(-level) * covariance
+
+    def moments(self, atoms: Floats) -> tuple[Floats, Floats] | None:
+        """Gives none for a t, whose matrices are not covariances."""
+        return (
+            (self.means(atoms), self.covariances(atoms, list(range(self.p)))) if self.tail is None else None
+        )
+
+    def sample_from(
+        self, atoms: Floats, component: Ints, x: Floats | None, rng: np.random.Generator
+    ) -> Floats:
+        """Draws the rows a component at a time, where `sample` would invert a matrix for every row."""
+        if not self.plane[0].full:
+            return super().sample_from(atoms, component, x, rng)
+        y, noise = np.empty((len(component), self.p)), rng.standard_normal((len(component), self.p))
+        if self.tail is not None:
+            noise /= np.sqrt(rng.chisquare(self.tail, (len(y), 1)) / self.tail)
+        for c in np.unique(component):
+            y[component == c] = noise[component == c] @ np.linalg.inv(self.precision_roots(atoms[[c]])[0]).T
+        return self.means(atoms)[component] + self.scaling.scale * y
 
     def like(self, scaling: Scaling) -> Any:
         """A family of the same shape for other columns."""
@@ -69,7 +89,10 @@ class Gaussian(Family):
         """The means, the `precision_roots` and the cells."""
         cells = np.where(self.redundant(cells)[..., None], MISSING, cells)
         if self.tail is not None and is_censored(cells).any():
-            raise ValueError("kernels.StudentT takes no intervals. Use kernels.AdaptiveNormal, or bnp.fit.")
+            raise ValueError(
+                "kernels.StudentT takes no intervals. Use kernels.AdaptiveNormal, or "
+                f"{remedies.phrase('fit')}."
+            )
         cells = self.scaling(cells.swapaxes(1, 2)).swapaxes(1, 2)
         return self.scaling(self.means(atoms)), self.precision_roots(atoms), cells
 
@@ -220,6 +243,8 @@ def precision_factor(covariance: Floats) -> Floats:
 
 class FullFamily(Gaussian):
     """An atom's factor is the lower triangular U with U'U the precision, and its factor_mean is U mean."""
+
+    full: ClassVar[bool] = True
 
     @property
     def layout(self) -> Layout:

@@ -13,7 +13,7 @@ import numpy as np
 from pybnpmix.families.contract import Child, Family, Likelihood
 from pybnpmix.families.naming import named_columns
 from pybnpmix.inputs.scaling import Scaling
-from pybnpmix.numerics.arrays import Bools, Floats
+from pybnpmix.numerics.arrays import Bools, Floats, Ints
 from pybnpmix.numerics.lanes import LANES, load, splat, store
 from pybnpmix.numerics.layout import Layout
 from pybnpmix.numerics.native import native
@@ -132,6 +132,10 @@ class ProductFamily(Family):
         return family.of_column(own.positions.index(column))
 
     @property
+    def unlinked(self) -> Family:
+        return replace(self, families=tuple(family.unlinked for family in self.families))
+
+    @property
     def modelled(self) -> list[int]:
         return sorted(own.positions[a] for family, own in self.children for a in family.modelled)
 
@@ -193,6 +197,20 @@ class ProductFamily(Family):
 
     def sample(self, atoms: Floats, x: Floats | None, rng: np.random.Generator) -> Floats:
         return self._in_order([family.sample(part, x, rng) for family, _, part in self._split(atoms)])
+
+    def sample_from(
+        self, atoms: Floats, component: Ints, x: Floats | None, rng: np.random.Generator
+    ) -> Floats:
+        return self._in_order([f.sample_from(part, component, x, rng) for f, _, part in self._split(atoms)])
+
+    def moments(self, atoms: Floats) -> tuple[Floats, Floats] | None:
+        mean, covariance = np.empty((len(atoms), self.p)), np.zeros((len(atoms), self.p, self.p))
+        for family, own, part in self._split(atoms):
+            if (found := family.moments(part)) is None:
+                return None
+            at = np.array(own.positions)
+            mean[:, at], covariance[:, at[:, None], at] = found
+        return mean, covariance
 
     def at_points(self, cells: Floats) -> tuple[Bools, Floats]:
         found, logs = zip(*(f.at_points(cells[:, own.positions]) for f, own in self.children), strict=True)

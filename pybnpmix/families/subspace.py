@@ -4,13 +4,15 @@ Such rows have no density in all their columns, and to pretend otherwise would r
 the clusters thinnest. So atoms and densities are of the free columns, and the derived ones follow from those.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from pybnpmix.columns.column import Column
+from pybnpmix.columns.latent import modelled
 from pybnpmix.families.normal import FullFamily, Gaussian
 from pybnpmix.inputs.cells import is_missing
 from pybnpmix.numerics.arrays import Bools, Floats, Ints
@@ -30,6 +32,19 @@ class SubspaceFamily(Gaussian):
     #: A standardised row is ``offset + basis @ its free values``.
     basis: Floats
     offset: Floats
+
+    @classmethod
+    def of(cls, whole: FullFamily, columns: Sequence[Column]) -> "SubspaceFamily":
+        free = modelled(columns)
+        basis, offset = np.eye(len(columns))[:, free], np.zeros(len(columns))
+        for j, column in enumerate(columns):
+            if (own := column.derivation) is not None:
+                offset[j], basis[j] = own.offset, [own.weights[columns[a].name] for a in free]
+        return cls(whole.scaling, whole, np.array(free), basis, offset)
+
+    @property
+    def plane(self) -> tuple[Any, Floats, Floats]:
+        return self.inner, self.offset, self.basis
 
     @cached_property
     def inner(self) -> Any:

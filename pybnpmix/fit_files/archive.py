@@ -15,7 +15,7 @@ from pybnpmix.inputs import limits
 from pybnpmix.inputs.atomic import atomic_write
 from pybnpmix.numerics.memory import require_memory
 
-FORMAT, VERSION = "pybnpmix", 2
+FORMAT, VERSION = "pybnpmix", 3
 _DOCUMENT = "fit.json"
 #: About the bytes of memory that a byte of JSON takes once it is parsed.
 _PARSED = 10

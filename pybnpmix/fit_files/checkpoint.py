@@ -27,8 +27,10 @@ from pybnpmix.fit_files.archive import (
 from pybnpmix.fit_files.codec import decode, encode, save_run, todays_model
 from pybnpmix.fit_files.soundness.arrays import require, whole
 from pybnpmix.fit_files.soundness.runs import Inspector
+from pybnpmix.observations.dataset import Dataset
 from pybnpmix.posterior.draws import Draws
 from pybnpmix.posterior.run import Run, Schedule
+from pybnpmix.samplers.model import Model
 
 _T = TypeVar("_T")
 
@@ -38,13 +40,21 @@ _SEGMENT_BYTES, _SEGMENT_SECONDS = 2**25, 2.0
 _IDENTITY = {"data", "model", "seed", "nburn", "thin", "nchains"}
 
 
+def _digest(arrays: dict[str, Any]) -> str:
+    digest = hashlib.sha256()
+    for _, array in sorted(arrays.items()):
+        digest.update(np.ascontiguousarray(array).view(np.uint8).data)
+    return digest.hexdigest()
+
+
 def _identity(document: dict[str, Any], arrays: dict[str, Any]) -> dict[str, Any]:
     """What must be equal for a run to be the continuation of another."""
-    digest = hashlib.sha256()
-    for _, array in sorted(under("data", arrays).items()):
-        digest.update(np.ascontiguousarray(array).view(np.uint8).data)
     schedule = {name: value for name, value in document["schedule"].items() if name != "niter"}
-    found = {"data": digest.hexdigest(), "model": todays_model(document), "seed": document["seed"]}
+    found = {
+        "data": _digest(under("data", arrays)),
+        "model": todays_model(document),
+        "seed": document["seed"],
+    }
     found |= schedule
     return json.loads(json.dumps(found))  # type: ignore[no-any-return]
 
@@ -102,6 +112,21 @@ class Checkpoint:
         """The round that a run of `fit` had reached."""
         return self._saved(lambda saved: Schedule.read(**saved["schedule"]) if "goal" in saved else None)
 
+    def saved_choice(self, data: Dataset) -> tuple[Dataset, Model] | None:
+        """Gives the columns and the model that `fit` chose for these data, whatever it would choose now."""
+        if self.saved_round() is None:
+            return None
+        document, arrays = read_archive(header := self.folder / HEADER)
+        if _digest(under("data", arrays)) != _digest(data.to_state()[1]):
+            return None
+        with reporting_damage(header):
+            if tuple(document["data"]["y_names"]) != data.y_names:
+                return None
+        run = decode(header, document, arrays, False, {"data": data})
+        Inspector(run).settings(header)
+        assert run.model is not None
+        return replace(run.data, form=data.form), run.model
+
     def next_round(self, run: Run) -> None:
         """Go on under a schedule whose burn-in is all that has been run. Only the latest states are kept."""
         document, arrays = read_archive(self.folder / HEADER)
@@ -148,7 +173,7 @@ class Checkpoint:
             for a, b in zip(run.states, starts, strict=False)
             if "start" in a and "start" in b
         ]
-        if not differences and not all(np.array_equal(*pair) for pair in pairs):
+        if not (differences or run.automatic) and not all(np.array_equal(*pair) for pair in pairs):
             differences = ["init"]
         digest = f"{SHARDS}.digest"
         if not differences and any(

@@ -10,6 +10,7 @@ from pybnpmix.chain.snapshot import State
 from pybnpmix.families.contract import Family
 from pybnpmix.families.normal import DiagonalFamily, FullFamily
 from pybnpmix.families.regression import RegressionFamily
+from pybnpmix.fit_files import version2
 from pybnpmix.fit_files.archive import (
     FilePath,
     NeedsUser,
@@ -19,15 +20,18 @@ from pybnpmix.fit_files.archive import (
     under,
     write_archive,
 )
-from pybnpmix.fit_files.soundness.arrays import require, whole
+from pybnpmix.fit_files.soundness.arrays import require, shaped, whole, within
 from pybnpmix.fit_files.soundness.runs import Inspector
+from pybnpmix.fit_files.stored_columns import decode_column, encode_column
 from pybnpmix.inputs import limits
+from pybnpmix.inputs.formulas import UntrustedFormula
 from pybnpmix.inputs.scaling import Scaling
 from pybnpmix.inputs.settings import Settings, function_name
+from pybnpmix.kernels.contract import plain_columns
 from pybnpmix.observations.dataset import Dataset
 from pybnpmix.posterior.draws import Draws
 from pybnpmix.posterior.output import Output
-from pybnpmix.posterior.run import Goal, Run, Schedule
+from pybnpmix.posterior.run import Goal, Run, SavedPartition, Schedule
 from pybnpmix.samplers.model import Model
 from pybnpmix.variational.settings import MeanField
 from pybnpmix.version import VERSION
@@ -67,6 +71,10 @@ def _describe(part: Settings, role: str) -> dict[str, Any]:
         ]
         own = type(part) is not kernels.Product or any(child["kernel"]["users"] for child in children)
         return {"class": name, "users": own, "parts": children}
+    if isinstance(part, kernels.Linked):
+        inner, settings = _describe(part.kernel, role), part.settings() | {"kernel": None}
+        own = type(part) is not kernels.Linked or inner["users"]
+        return {"class": name, "users": own, "settings": _plain(settings), "kernel": inner}
     own = _CLASSES[role].get(name) is not type(part) or any(map(callable, part.settings().values()))
     return {"class": name, "users": own, "settings": _plain(part.settings())}
 
@@ -77,8 +85,10 @@ def encode(run: Run) -> tuple[dict[str, Any], dict[str, Any]]:
     document: dict[str, Any] = {
         "release": VERSION,
         "data": data,
+        "columns": [encode_column(column) for column in run.data.columns],
         "schedule": asdict(run.schedule),
         "seed": run.seed,
+        "partition_lost": run.partition_lost,
     }
     document |= {"seconds": run.seconds, "out_type": run.output.out_type, "out_param": run.output.out_param}
     arrays |= {
@@ -94,6 +104,10 @@ def encode(run: Run) -> tuple[dict[str, Any], dict[str, Any]]:
                 arrays[f"family/{name}"] = np.stack([scaling.centre, scaling.scale])
     if run.goal is not None:
         document["goal"] = asdict(run.goal)
+    if run.data.originals is not None:
+        arrays["originals"] = run.data.originals
+    if run.partition is not None:
+        arrays |= prefixed("partition", run.partition._asdict())
     if run.watched is not None:
         arrays["watched"] = run.watched
     if run.total_rows is not None:
@@ -130,7 +144,8 @@ def _rebuild(saved: dict[str, Any], role: str, supplied: Any) -> Any:
             )
         return supplied
     if "parts" not in saved:
-        return _CLASSES[role][saved["class"]](**saved["settings"])
+        inner = {"kernel": _rebuild(saved["kernel"], role, None)} if "kernel" in saved else {}
+        return _CLASSES[role][saved["class"]](**saved["settings"] | inner)
     parts = {}
     for child in saved["parts"]:
         key = tuple(child["columns"]) if isinstance(child["columns"], list) else child["columns"]
@@ -152,7 +167,7 @@ def _family(
     """With the saved scaling, which the atoms are in terms of."""
     scalings = {name: Scaling(*np.array(pair)) for name, pair in under("family", arrays).items()}
     if model is not None:
-        family = model.kernel.family(data)
+        family = model.kernel.family(data.distinct)
         needed = {name for name, value in vars(family).items() if isinstance(value, Scaling)}
         require(scalings.keys() == needed, "its scalings are not those of its kernel")
         return replace(family, **scalings)
@@ -168,9 +183,26 @@ def _data(document: dict[str, Any], arrays: dict[str, Any], trust_formula: bool)
         return Dataset.from_state(document["data"], arrays, trust_formula=trust_formula)
     except ValueError as error:
         # Where a formula calls the user's functions, the fault may be with those and not with the file.
-        if "formula" in document["data"] and (trust_formula or "trust_formula" in str(error)):
+        if "formula" in document["data"] and (trust_formula or isinstance(error, UntrustedFormula)):
             raise NeedsUser(str(error)) from error
         raise
+
+
+def _with_columns(
+    data: Dataset, document: dict[str, Any], arrays: dict[str, Any], model: Model | None
+) -> Dataset:
+    """Gives the data its stored columns and copies, or the columns that an earlier version implies."""
+    if document["version"] >= 3:
+        columns, originals = tuple(map(decode_column, document["columns"])), arrays.get("originals")
+        require(tuple(column.name for column in columns) == data.y_names, "its columns are not its data's")
+        if originals is not None:
+            shaped("originals", originals, "int64", (len(data.y),))
+            within("originals", originals, 0, len(data.y) - 1)
+            require(originals[originals] == originals, "a row is a copy of a copy")
+        return replace(data, columns=columns, originals=originals)
+    if model is None:
+        return replace(data, columns=plain_columns(data, None))
+    return version2.with_columns(data, model, Scaling(*arrays["family/scaling"]), "goal" in document)
 
 
 def decode(
@@ -186,6 +218,7 @@ def decode(
             parts = {role: _rebuild(saved, role, own.get(role)) for role, saved in document["model"].items()}
             prior = {name: np.array(v) if isinstance(v, list) else v for name, v in document["prior"].items()}
             model = Model(**parts, prior=prior)
+        data = _with_columns(data, document, arrays, model)
         whole("states", document["states"], 0, limits.CHAINS)
         states: dict[str, State] = {str(number): {} for number in range(document["states"])}
         for name, array in under("state", arrays).items():
@@ -212,6 +245,10 @@ def decode(
             goal=Goal(**document["goal"]) if "goal" in document else None,
             watched=arrays.get("watched"),
             total_rows=document.get("total_rows"),
+            partition=SavedPartition(**saved) if (saved := under("partition", arrays)) else None,
+            partition_lost=bool(document["partition_lost"])
+            if document["version"] > 2
+            else "goal" in document,
         )
 
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from pybnpmix.kernels.contract import plain_columns
 from pybnpmix.posterior.run import Run
 
 
@@ -17,7 +18,9 @@ def upgrade_arrays(version: int, arrays: dict[str, Any]) -> dict[str, Any]:
 
 
 def upgrade_run(run: Run) -> Run:
-    """A pickle of release 0.1.0 holds the run itself, with states of version 1."""
+    """Upgrades the run in a pickle of release 0.1.0, which has no columns and has states of version 1."""
+    if len(run.data.columns) < len(run.data.y_names):
+        run = replace(run, data=replace(run.data, columns=plain_columns(run.data, run.family)))
     if any("mix.place" in state for state in run.states):
         return replace(run, states=tuple(upgrade_arrays(1, dict(state)) for state in run.states))
     return run

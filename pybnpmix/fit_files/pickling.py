@@ -41,4 +41,4 @@ def pack(run: Run) -> tuple[Any, ...]:
 def unpack(version: int, document: dict[str, Any], arrays: dict[str, Any], own: dict[str, Any]) -> Run:
     """A pickle can run any code, so there is nothing to gain by distrusting it."""
     require_known(_SOURCE, version)
-    return decode(_SOURCE, document, upgrade_arrays(version, dict(arrays)), False, own)
+    return decode(_SOURCE, document | {"version": version}, upgrade_arrays(version, dict(arrays)), False, own)

@@ -12,14 +12,13 @@ from typing import Any
 
 import numpy as np
 
-from pybnpmix.columns.screening import read_types
+from pybnpmix.columns.column import Kind, read_types
 from pybnpmix.fit_files.checkpoint import Checkpoint
-from pybnpmix.fitting.column_kinds import choose_kernel
+from pybnpmix.fitting.choosing import automatic_model, saved_model, with_copies
 from pybnpmix.fitting.large import LARGE, SAMPLER, begin_large, is_large
 from pybnpmix.fitting.mcmc import begin, unstarted
 from pybnpmix.fitting.sharded import begin_sharded, spread_rows
 from pybnpmix.inputs import validate
-from pybnpmix.inputs.cells import is_censored
 from pybnpmix.inputs.messages import warn
 from pybnpmix.kernels.rows import LOOSE
 from pybnpmix.observations.dataset import Dataset
@@ -29,14 +28,9 @@ from pybnpmix.posterior.run import Goal, Run, Schedule
 from pybnpmix.posterior.settling import in_words, unsettled
 from pybnpmix.result import BNPdens, finish, interruption
 from pybnpmix.running.chains import Execution
-from pybnpmix.samplers.model import choose_model
-from pybnpmix.weights.contract import Weights
-from pybnpmix.weights.hdp.hierarchical import GROUP_WEIGHTS
-from pybnpmix.weights.kernel.kernel_weights import KernelWeights
-from pybnpmix.weights.pitman_yor import DirichletProcess
+from pybnpmix.samplers.model import Model
+from pybnpmix.warnings import FitWarning
 
-#: The strength is near 0 but has a long tail: a component has to earn its place, yet there may be dozens.
-WEIGHTS = DirichletProcess(strength_prior=(0.1, 8.0))
 #: The chains for a table of up to so many cells. In a larger table a chain keeps to one of many ways of
 #: cutting up the same clusters. More chains average over those, and longer ones do not.
 _CHAINS = {1500: 8, 100_000: 16, 2_000_000: 8, math.inf: 4}
@@ -58,12 +52,17 @@ class _Cost:
 
     def __init__(self, run: Run) -> None:
         assert run.model is not None
-        bounds = run.model.kernel.bounds(run.family, run.data, run.model.prior)
+        data = run.data.distinct
+        bounds = run.model.kernel.bounds(run.family, data, run.model.prior)
         self.loose = 0 if bounds is None else np.count_nonzero(bounds[1] - bounds[0] > LOOSE)
-        self.data, self.n, self.chains = run.data, run.n_rows, run.schedule.nchains
+        self.data, self.n, self.chains = (
+            data,
+            run.n_rows if run.sharded else len(data.y),
+            run.schedule.nchains,
+        )
 
     def work(self, components: float) -> float:
-        """For the rows, for their latent values and for the matrices."""
+        """Adds up the work for the rows, for their latent values and for the matrices."""
         n, p = self.n, self.data.y.shape[1]
         if self.data.x is None:
             rows = n * (50 + p**2 / 2 + components * (2 + p**2 / 30))
@@ -78,11 +77,11 @@ class _Cost:
 
 
 def _schedule(run: Run, goal: Goal, sweeps: int, components: float) -> Schedule:
-    """The second half of ``sweeps``, thinned to what the goal needs and memory allows."""
+    """Keeps the second half of ``sweeps``, thinned to what the goal needs and memory allows."""
     assert run.family is not None
     chains = run.schedule.nchains
     bytes_a_draw = run.n_labelled + 8 * (components + 2) * run.family.atom_size
-    small = min(_SMALL_CELLS / run.data.y.size, _SMALL_DRAWS) if run.data.x is None else 0
+    small = min(_SMALL_CELLS / run.data.distinct.y.size, _SMALL_DRAWS) if run.data.x is None else 0
     wanted = max(_DRAWS * max(goal.ess, 100), small)
     room = _BYTES / bytes_a_draw
     if run.partly_labelled:  # its draws are nearly independent, so a few more may reach the goal
@@ -103,20 +102,19 @@ def _first_schedule(run: Run, goal: Goal) -> Schedule:
 
 
 def _next_schedule(run: Run, goal: Goal) -> Schedule | None:
-    """None at the limit."""
+    """Doubles the length, or gives None at the limit."""
     components, sweeps = float(run.draws.n_clusters.mean()), 2 * run.schedule.niter
     work, bounds = (_LAST_WORK, _LAST_SWEEPS) if run.data.x is None else _LAST_OF_A_REGRESSION
     limit = goal.max_sweeps or _Cost(run).sweeps(components, work * goal.ess / 100, bounds)
     return _schedule(run, goal, sweeps, components) if sweeps <= limit else None
 
 
-def _weights(data: Dataset) -> Weights:
-    """Censored values seldom demand a second component, and bands from a single one would be too narrow."""
-    if data.x is not None:
-        return KernelWeights()
-    if data.group is not None:
-        return GROUP_WEIGHTS
-    return DirichletProcess() if data.cells is not None and is_censored(data.cells).any() else WEIGHTS
+def choose(
+    data: Dataset, declared: dict[str, Kind], resolution: Any, how: Execution
+) -> tuple[Dataset, Model]:
+    """Chooses the model of a table in memory."""
+    data = with_copies(data, resolution)
+    return automatic_model(data, declared, resolution, SAMPLER if is_large(data) else None, how)
 
 
 def fit(
@@ -184,14 +182,16 @@ def fit(
     how = Execution(threads, executor, checkpoint, 1 if validate.flag("progress", progress) else None)
     if (spread := spread_rows(y, x, group, data, how)) is not None:
         if spread.n > LARGE:
-            return _settle(*begin_sharded(spread, declared, resolution, na, _weights, seed, how), goal)
+            return _settle(*begin_sharded(spread, declared, resolution, na, seed, how), goal)
         y, data = spread.whole(), None
     dataset = prepare(y, x, group, data=data, na=na, types=declared)
     if dataset.x is not None and dataset.group is not None:
         raise ValueError("A regression takes its groups as a covariate. Add them to x or to the formula.")
-    large, kernel = is_large(dataset), choose_kernel(dataset, declared, resolution)
-    model = choose_model(dataset, kernel, _weights(dataset), SAMPLER if large else None)
-    chains = next(count for cells, count in _CHAINS.items() if dataset.y.size <= cells)
+    dataset, model = saved_model(dataset, declared, resolution, how) or choose(
+        dataset, declared, resolution, how
+    )
+    large = is_large(dataset)
+    chains = next(count for cells, count in _CHAINS.items() if dataset.distinct.y.size <= cells)
     chains = min(chains, 8) if large or dataset.x is not None else chains
     if large:
         run = begin_large(unstarted(dataset, model, Schedule(1, nchains=chains), None, seed, how), how)
@@ -201,7 +201,7 @@ def fit(
 
 
 def _settle(run: Run, how: Execution, goal: Goal) -> BNPdens:
-    """Round after round."""
+    """Runs round after round, until the answers have settled or the limit is reached."""
     run, checkpoint = replace(run, goal=goal), how.checkpoint
     folder = None if checkpoint is None else Checkpoint(Path(checkpoint).expanduser())
     run = replace(run, schedule=(folder and folder.saved_round()) or _first_schedule(run, goal))
@@ -213,7 +213,7 @@ def _settle(run: Run, how: Execution, goal: Goal) -> BNPdens:
             if not unsettled(posterior_of(result)):
                 return result
             if schedule is None:
-                warn(f"fit stopped at its limit. {in_words(posterior_of(result))}")
+                warn(f"fit stopped at its limit. {in_words(posterior_of(result))}", FitWarning)
                 return result
         except KeyboardInterrupt:
             raise interruption(run) from None

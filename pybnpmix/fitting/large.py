@@ -18,17 +18,17 @@ SAMPLER = Slice("CAPPED")
 
 def is_large(data: Dataset) -> bool:
     """The weights of a regression or of groups differ from row to row, which the sampler does not allow."""
-    return len(data.y) > LARGE and data.x is None and data.group is None
+    return len(data.own_rows) > LARGE and data.x is None and data.group is None
 
 
 def begin_large(run: Run, how: Execution) -> Run:
     """Give a run that has no chains yet its watched rows and its starts."""
     assert run.model is not None and run.family is not None and run.seed is not None
-    watched, states = watched_rows(run.n_rows, run.seed), []
+    watched, distinct, states = watched_rows(run.n_rows, run.seed), run.data.distinct, []
     bar = progress_bar(run.schedule.nchains, 0, how.progress, "Starting", "chains")
     with announce_compiling(how.progress is not None), bar:
         for chain in range(run.schedule.nchains):
-            labels = pilot_labels(run.data, run.model, run.family, run.seed, chain, how.cores)
+            labels = pilot_labels(distinct, run.model, run.family, run.seed, chain, how.cores)
             states.append({"start": labels.astype(label_type(int(labels.max()) + 1))})
             bar.update()
     nothing = Draws.of_labels(run.draws.labels[:, watched])

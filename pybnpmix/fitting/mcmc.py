@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pybnpmix.chain.snapshot import State
 from pybnpmix.fit_files.checkpoint import Checkpoint
 from pybnpmix.inputs import validate
 from pybnpmix.kernels.contract import Kernel
@@ -98,7 +99,7 @@ def fit_mixture(
         y, x, group, data=data, na=na, kinds=kernel.kinds if isinstance(kernel, Kernel) else None
     )
     how = Execution(threads, executor, checkpoint, 1 if validate.flag("progress", progress) else None)
-    model = choose_model(dataset, kernel, weights, sampler)
+    dataset, model = choose_model(dataset, kernel, weights, sampler)
     return sample(dataset, model, Schedule.read(niter, nburn, thin, nchains), init, output, seed, how)
 
 
@@ -132,8 +133,8 @@ def sample(
 
 
 def unstarted(data: Dataset, model: Model, schedule: Schedule, output: Any, seed: Any, how: Execution) -> Run:
-    """A run that has no chains yet."""
-    family = model.kernel.family(data)
+    """Makes a run that has no chains yet."""
+    family = model.kernel.family(data.distinct)
     wanted = read_output(output, data, family)
     if seed is None and how.checkpoint is not None:
         seed = Checkpoint(Path(how.checkpoint).expanduser()).saved_seed()
@@ -144,13 +145,18 @@ def unstarted(data: Dataset, model: Model, schedule: Schedule, output: Any, seed
 def begin(
     data: Dataset, model: Model, schedule: Schedule, init: Any, output: Any, seed: Any, how: Execution
 ) -> Run:
-    """A run whose chains have their starting labels."""
-    run, states = unstarted(data, model, schedule, output, seed, how), []
-    family, seed = run.family, run.seed
-    assert family is not None
+    """Makes a run whose chains have their starting labels."""
+    run = unstarted(data, model, schedule, output, seed, how)
     check_size(run, on_disk=how.checkpoint)  # the starts of many chains take long
-    points = coordinates = replace(data, y=family.coordinates(data.y))
-    for chain in range(schedule.nchains):
+    return replace(run, states=starting_states(run, init))
+
+
+def starting_states(run: Run, init: Any = None) -> tuple[State, ...]:
+    """Finds each chain's starting labels."""
+    data, model, seed, states = run.data.distinct, run.model, run.seed, []
+    assert run.family is not None and model is not None and seed is not None
+    points = coordinates = replace(data, y=run.family.coordinates(data.y))
+    for chain in range(run.schedule.nchains):
         if data.x is not None and isinstance(model.weights, KernelWeights):
             points = replace(
                 data, y=with_covariates(coordinates.y, data.x, np.random.default_rng([seed, chain]))
@@ -158,4 +164,4 @@ def begin(
         given, most = labels_of(init, data, chain), model.weights.most_clusters
         labels = starting_labels(given, points, most, seed, chain, fine=model.kernel.learns_scale)
         states.append({"start": labels.astype(label_type(int(labels.max()) + 1))})
-    return replace(run, states=tuple(states))
+    return tuple(states)

@@ -66,7 +66,7 @@ def _figures(
         "lpml": fit.lpml(),
     }
     table = posterior.convergence
-    table = table if posterior.run.goal is None else table.loc[["log_likelihood"]]
+    table = table.loc[["log_likelihood"]] if posterior.run.automatic else table
     return row if fit.approximate else row | {"ess": table["ess_bulk"].min(), "rhat": table["rhat"].max()}
 
 

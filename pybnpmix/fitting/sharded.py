@@ -1,7 +1,7 @@
 """`fit` on a Dask collection: the model is chosen on a sample of its rows, and the chains run on all."""
 
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pybnpmix.columns.screening import require_columns
+from pybnpmix.columns.column import require_columns
 from pybnpmix.fit_files.checkpoint import Checkpoint
-from pybnpmix.fitting.column_kinds import choose_kernel
+from pybnpmix.fitting.choosing import Plan, automatic_model, saved_model
 from pybnpmix.fitting.large import SAMPLER
 from pybnpmix.fitting.mcmc import unstarted
+from pybnpmix.inputs import remedies
 from pybnpmix.inputs.cells import is_censored, stand_ins
 from pybnpmix.inputs.messages import count, listing, warn
 from pybnpmix.inputs.table import as_table
-from pybnpmix.kernels.contract import Kernel
 from pybnpmix.numerics.arrays import Ints
 from pybnpmix.observations.dataset import Dataset, unless_exact
 from pybnpmix.observations.preparing import prepare
@@ -27,12 +27,12 @@ from pybnpmix.running.progress import announce_compiling
 from pybnpmix.running.starts.labels import read_seed
 from pybnpmix.running.starts.pilot import PILOT_ROWS, pilot_mixture
 from pybnpmix.running.watching import watched_rows
-from pybnpmix.samplers.model import choose_model
+from pybnpmix.samplers.model import Model
 from pybnpmix.shards.collection import is_collection
 from pybnpmix.shards.encoding import Encoding, interval_columns
 from pybnpmix.shards.spread import Spread
 from pybnpmix.shards.workers import workers_of
-from pybnpmix.weights.contract import Weights
+from pybnpmix.warnings import OmittedRowsWarning, SettingWarning
 
 #: How often the model may be chosen again, after rows that it could not take have joined the sample.
 _ATTEMPTS = 8
@@ -63,23 +63,26 @@ def spread_rows(y: Any, x: Any, group: Any, data: Any, how: Execution) -> Spread
     return Spread(y, workers_of(how.executor, how.threads))
 
 
-def _kernel(data: Dataset, declared: Mapping[str, Any], resolution: Any) -> Kernel:
-    """A shard can integrate out one interval of a row exactly, and no more."""
-    kernel = choose_kernel(data, declared, resolution)
-    if len(names := interval_columns(data, kernel.family(data))) < 2:
-        return kernel
-    censored = dict(zip(data.y_names, map(np.any, is_censored(data.all_cells).T), strict=True))
-    fixed = [name for name in names if name in declared or censored[name]]
-    if len(fixed) > 1:
-        raise ValueError(
-            f"{_ONE_INTERVAL}, but there are {listing(fixed)}. Declare the others continuous or categorical, "
-            "leave them out, or fit a sample in memory."
-        )
-    kinds = kernel.kinds(data.y_names)
-    plain = {n: "categorical" if kinds[n] == "ordinal" else "continuous" for n in names if n not in fixed}
-    taken = f"{listing(list(plain))} will be taken as {' or '.join(sorted(set(plain.values())))}"
-    warn(f"{_ONE_INTERVAL}, so {taken}. To choose the one that keeps its kind, declare it with types=.")
-    return choose_kernel(data, {**declared, **plain}, resolution)
+def _choose(
+    data: Dataset, declared: Mapping[str, Any], resolution: Any, how: Execution
+) -> tuple[Dataset, Model]:
+    """Chooses a model with at most one column of intervals, which is all that a shard can integrate out."""
+    described = Plan.of(data, declared, resolution).kernel(data, {}).described(data)
+    plain = {}
+    if len(names := interval_columns(described)) > 1:
+        censored = dict(zip(data.y_names, map(np.any, is_censored(data.all_cells).T), strict=True))
+        fixed = [name for name in names if name in declared or censored[name]]
+        if len(fixed) > 1:
+            raise ValueError(
+                f"{_ONE_INTERVAL}, but there are {listing(fixed)}. Declare the others continuous or "
+                "categorical, leave them out, or fit a sample in memory."
+            )
+        others = [column for column in described.columns if column.name in set(names) - set(fixed)]
+        plain = {c.name: "categorical" if c.kind == "ordinal" else "continuous" for c in others}
+        taken = f"{listing(list(plain))} will be taken as {' or '.join(sorted(set(plain.values())))}"
+        remedy = f"To choose the one that keeps its kind, declare it with {remedies.argument('types')}."
+        warn(f"{_ONE_INTERVAL}, so {taken}. {remedy}", SettingWarning)
+    return automatic_model(data, {**declared, **plain}, resolution, replace(SAMPLER, split_merge=False), how)
 
 
 def _pilot_data(spread: Spread, encoding: Encoding, watched: Ints, seed: int) -> Dataset:
@@ -94,11 +97,10 @@ def begin_sharded(
     declared: Mapping[str, Any],
     resolution: Any,
     na: str,
-    weights: Callable[[Dataset], Weights],
     seed: Any,
     how: Execution,
 ) -> tuple[Run, Execution]:
-    """A run whose chains have their first state, and how to run them.
+    """Makes a run whose chains have their first state, and says how to run them.
 
     A row that the sample's model cannot take, such as one with a rare level, joins the sample. The model is
     then chosen again, or else the error is the one that a table in memory would get.
@@ -112,8 +114,9 @@ def begin_sharded(
             warnings.simplefilter("always")
             data = prepare(spread.take(positions), na=na, types=declared)
             data = replace(data, omitted=data.omitted[:0])
-            kernel = _kernel(data, declared, resolution)
-            model = choose_model(data, kernel, weights(data), replace(SAMPLER, split_merge=False))
+            data, model = saved_model(data, declared, resolution, how) or _choose(
+                data, declared, resolution, how
+            )
         run, watched = (
             unstarted(data, model, Schedule(1, nchains=_CHAINS), None, seed, how),
             data.index.to_numpy(),
@@ -126,13 +129,17 @@ def begin_sharded(
     else:
         raise ValueError(
             f"No sample of the rows shows all that is in {listing(sorted({name for name, _ in misfits}))}. "
-            "Declare their kinds with types=, merge their rare levels, or leave them out."
+            f"Declare their kinds with {remedies.argument('types')}, merge their rare levels, or leave them "
+            "out."
         )
     for note in notes:
-        if not str(note.message).startswith("Omitted"):  # which is of the sample alone
-            warn(str(note.message))
+        if note.category is not OmittedRowsWarning:  # which is of the sample alone
+            warn(str(note.message), note.category)  # type: ignore[arg-type]
     if omitted := spread.n - sum(spread.kept):
-        warn(f"Omitted {omitted:,} of {count(spread.n, 'row')}, which have missing or infinite values.")
+        warn(
+            f"Omitted {omitted:,} of {count(spread.n, 'row')}, which have missing or infinite values.",
+            OmittedRowsWarning,
+        )
     run, pilot = replace(run, total_rows=sum(spread.kept)), _pilot_data(spread, encoding, watched, seed)
     with announce_compiling(how.progress is not None):
         starts = [pilot_mixture(pilot, model, encoding.parts.family, seed, chain) for chain in range(_CHAINS)]

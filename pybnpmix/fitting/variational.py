@@ -18,11 +18,12 @@ from pybnpmix.posterior.posterior import posterior_of
 from pybnpmix.posterior.run import Run, Schedule
 from pybnpmix.result import BNPdens
 from pybnpmix.running.starts.labels import read_seed, starting_labels, stream
-from pybnpmix.samplers.model import Model, choose_parts
+from pybnpmix.samplers.model import Model, choose_parts, describe
 from pybnpmix.variational.ascent import Problem
 from pybnpmix.variational.components import kernel_objection
 from pybnpmix.variational.settings import MeanField
 from pybnpmix.variational.weights import weights_objection
+from pybnpmix.warnings import FitWarning
 
 
 def _starts(problem: Problem, data: Dataset, init: Any, seed: int) -> Iterator[Floats]:
@@ -95,6 +96,7 @@ def fit_variational(
         raise ValueError(
             f"Variational inference needs {objection}. For {kernel!r} with {weights!r}, use fit_mixture."
         )
+    dataset = describe(dataset, kernel)
     model, family, began = (
         Model(kernel, weights, method, kernel.prior(dataset)),
         kernel.family(dataset),
@@ -110,10 +112,15 @@ def fit_variational(
     )
     if len(bounds) == method.max_iter and method.tol > 0:
         warn(
-            f"The bound was still rising after {max_iter} iterations. Raise max_iter, or go on with init=fit."
+            f"The bound was still rising after {max_iter} iterations. Raise max_iter, or go on with "
+            "init=fit.",
+            FitWarning,
         )
     if not weights.finite and 1 < problem.count < len(dataset.y) and best.sums[:, 0].min() > 1:
-        warn(f"All {problem.count} components hold rows, so there may be more clusters. Raise components.")
+        warn(
+            f"All {problem.count} components hold rows, so there may be more clusters. Raise components.",
+            FitWarning,
+        )
     draws = problem.sample(best, ndraws, np.random.default_rng(stream(seed, 0, "record")))
     given, seconds = {"elbo": np.array(bounds), "_sums": best.sums}, time.perf_counter() - began
     return BNPdens(Run(dataset, model, family, Schedule(ndraws), wanted, draws, seed, (), seconds, given))

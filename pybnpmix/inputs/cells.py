@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pybnpmix.inputs import dtypes
+from pybnpmix.inputs import dtypes, remedies
 from pybnpmix.inputs.messages import listing, rows
+from pybnpmix.inputs.scaling import some_rows
 from pybnpmix.inputs.table import Table, as_table, shared_index
 from pybnpmix.numerics.arrays import Bools, Floats
 
@@ -119,23 +120,23 @@ def _interval_cells(table: Table, name: str) -> Floats:
     except (TypeError, ValueError):
         raise TypeError(
             f"The intervals in {table.describe(name)} must be of numbers, with nothing but numbers beside "
-            "them. Make them with bnp.censored."
+            f"them. Make them with {remedies.phrase('censored')}."
         ) from None
 
 
-def _level_cells(table: Table, name: str, levels: Sequence[Any]) -> Floats:
+def _level_cells(table: Table, name: str, levels: Sequence[Any], unseen: bool) -> Floats:
     column, codes = table.frame[name], np.full(len(table.frame), np.nan)
     present = column.notna().to_numpy()
-    codes[present] = dtypes.level_codes(column[present], levels, table.describe(name))
+    codes[present] = dtypes.level_codes(column[present], levels, table.describe(name), unseen)
     return exact_cells(codes)
 
 
-def read_cells(table: Table, categories: Mapping[str, Sequence[Any]]) -> Floats:
-    """The columns in ``categories`` hold those levels, and the others numbers or intervals."""
+def read_cells(table: Table, categories: Mapping[str, Sequence[Any]], unseen: bool = False) -> Floats:
+    """Reads a table's cells. Columns in ``categories`` hold those levels, and others numbers or intervals."""
     cells = np.empty((*table.frame.shape, 2))
     for j, (name, column) in enumerate(table.frame.items()):
         if name in categories:
-            cells[:, j] = _level_cells(table, name, categories[name])
+            cells[:, j] = _level_cells(table, name, categories[name], unseen)
         elif dtypes.kind_of(column) == "intervals":
             cells[:, j] = _interval_cells(table, name)
         elif column.isna().all():  # of whatever type
@@ -146,7 +147,8 @@ def read_cells(table: Table, categories: Mapping[str, Sequence[Any]]) -> Floats:
         if (infinite := is_exact(cells[:, j]) & np.isinf(cells[:, j, 0])).any():
             raise ValueError(
                 f"A value must be finite or missing, but {table.describe(name)} is infinite in "
-                f"{rows(column.index[infinite])}. Replace it by NaN, or bound it with bnp.censored."
+                f"{rows(column.index[infinite])}. Bound it with {remedies.phrase('censored')}, or "
+                f"{remedies.phrase('blank', 'it')}."
             )
     return cells
 
@@ -165,7 +167,7 @@ def stand_ins(cells: Floats) -> Floats:
         return values  # type: ignore[no-any-return]
     ranks = pd.DataFrame(values).rank(pct=True)
     scores = (ranks - ranks.mean()).fillna(0).to_numpy()
-    some = scores[:: 1 + len(scores) // _ROWS]
+    some = scores[some_rows(len(scores), _ROWS)]
     precision = np.linalg.inv(some.T @ some / len(some) + 0.005 * np.eye(scores.shape[1]))
     # The noise keeps a column's spread where the others say little of it.
     noise = 0.01 * np.random.default_rng(0).standard_normal(scores.shape)

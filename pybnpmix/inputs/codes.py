@@ -7,10 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from pybnpmix.inputs import remedies
 from pybnpmix.inputs.dtypes import as_floats, kind_of
 from pybnpmix.inputs.messages import count, warn
 from pybnpmix.inputs.table import Table
 from pybnpmix.numerics.arrays import Floats
+from pybnpmix.warnings import DataWarning
 
 _NINES = [float("9" * digits + tail) for digits in range(1, 10) for tail in ("", ".9", ".99", ".999")]
 # Surveys tell "refused" and "not asked" apart by 998, 997, 888 or 777.
@@ -31,11 +33,12 @@ def warn_of_codes(table: Table) -> None:
             and (found := find_codes(as_floats(column.dropna() if column.hasnans else column)))
         ):
             held = " and ".join(f"{code:.12g} in {count(times, 'row')}" for code, times in found.items())
-            listed = ", ".join(f"{code:.12g}" for code in found)
+            listed = [f"{code:.12g}" for code in found]
+            remedy = remedies.phrase("codes", ", ".join(listed), " ".join(listed))
             warn(
                 f"Far from its other values, {table.describe(name)} holds {held}. If that is a code for a "
-                f"missing value, it distorts the fit: use .replace([{listed}], np.nan) or "
-                f'read_table(..., missing=[{listed}]), and na="omit" or "impute".'
+                f"missing value, it distorts the fit: {remedy}.",
+                DataWarning,
             )
             warned += 1
 
@@ -50,7 +53,8 @@ def warn_of_spellings(levels: Iterable[Any], what: str) -> None:
         if (other := seen.setdefault(key, label)) != label:
             warn(
                 f"{other!r} and {label!r} look alike, but are different labels of {what}. "
-                "If they mean the same, give them one spelling."
+                "If they mean the same, give them one spelling.",
+                DataWarning,
             )
             return
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from pybnpmix.inputs import limits
+from pybnpmix.inputs import limits, remedies
 from pybnpmix.inputs.dtypes import as_factor, as_floats, kind_of, plain_values, require_numeric
 from pybnpmix.inputs.messages import count, listing
 from pybnpmix.inputs.table import Table
@@ -24,8 +24,8 @@ def plain_covariates(table: Table) -> pd.DataFrame:
         if kind_of(column) in ("categories", "booleans"):
             columns[name] = as_factor(column)
         else:
-            remedy = 'If it is a factor, convert it with .astype("category"); otherwise use pd.to_numeric.'
-            require_numeric(table, name, remedy)
+            factor, numbers = remedies.phrase("to_factor"), remedies.phrase("to_numbers")
+            require_numeric(table, name, f"If it is a factor, {factor}; otherwise {numbers}.")
             columns[name] = as_floats(column)
     return pd.DataFrame(columns, index=table.frame.index)
 
@@ -56,12 +56,14 @@ def require_usable_factors(covariates: pd.DataFrame, n: int) -> None:
         if len(levels) == n > 2:
             raise ValueError(
                 f"The factor {name!r} has a different level in every row ({listing(levels, 3)}). "
-                "Leave it out, or convert it with pd.to_numeric if it holds numbers."
+                f"Leave it out, or if it holds numbers, {remedies.phrase('to_numbers')}."
             )
 
 
 def require_levels(levels: int, name: str) -> None:
-    remedy = "Merge its rare levels or leave it out, or convert it with pd.to_numeric if it holds numbers."
+    remedy = (
+        f"Merge its rare levels or leave it out, or if it holds numbers, {remedies.phrase('to_numbers')}."
+    )
     limits.require_within(limits.LEVELS, levels, f"The factor {name!r}", "levels", remedy)
 
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pybnpmix.inputs import remedies
 from pybnpmix.inputs.messages import listing, rows
 from pybnpmix.inputs.table import Table
 from pybnpmix.numerics.arrays import Floats, Ints
@@ -25,13 +26,6 @@ _TYPES: dict[str, Any] = {
     "text": (str, bytes),
     "intervals": pd.Interval,
 }
-_REMEDIES = {
-    "text": "Leave it out, or convert it with pd.to_numeric.",
-    "dates": "Leave it out, or convert it to numbers, such as days since a starting date.",
-    "durations": "Convert it to numbers, for example with .dt.total_seconds().",
-    "intervals": "Only the values that are fitted can be censored.",
-    "complex numbers": "Pass its real and imaginary parts as separate columns.",
-}
 NUMERIC = ("numbers", "booleans")
 
 
@@ -39,7 +33,7 @@ def kind_of(column: pd.Series) -> str:
     """What a column holds, in the words of an error message."""
     if isinstance(getattr(column.dtype, "categories", column).dtype, pd.IntervalDtype):
         return "intervals"
-    if isinstance(column.dtype, pd.CategoricalDtype) or str(column.dtype).startswith("dictionary"):
+    if isinstance(column.dtype, pd.CategoricalDtype):
         return "categories"
     if column.dtype.kind in _KINDS:
         return _KINDS[column.dtype.kind]
@@ -51,7 +45,17 @@ def _kind_of_type(found: type) -> str:
     return next((kind for kind, types in _TYPES.items() if issubclass(found, types)), "other objects")
 
 
-def require_numeric(table: Table, name: str, text_remedy: str = _REMEDIES["text"]) -> None:
+def _remedy(kind: str) -> str:
+    return {
+        "text": f"Leave it out, or {remedies.phrase('to_numbers')}.",
+        "dates": "Leave it out, or convert it to numbers, such as days since a starting date.",
+        "durations": f"Convert it to numbers, for example with {remedies.phrase('to_seconds')}.",
+        "intervals": "Only the values that are fitted can be censored.",
+        "complex numbers": "Pass its real and imaginary parts as separate columns.",
+    }.get(kind, "Leave it out, or convert it to numbers.")
+
+
+def require_numeric(table: Table, name: str, text_remedy: str = "") -> None:
     """Raise TypeError unless the column holds real numbers or booleans."""
     column = table.frame[name]
     kind = kind_of(column)
@@ -62,7 +66,7 @@ def require_numeric(table: Table, name: str, text_remedy: str = _REMEDIES["text"
         words = odd[pd.to_numeric(odd.astype(object), errors="coerce").isna().to_numpy()]
         odd = words if len(words) else odd
     example = f", such as {listing(odd.iloc[:1].tolist())} in {rows(odd.index[:1])}" if len(odd) else ""
-    remedy = text_remedy if kind == "text" else _REMEDIES.get(kind, "Leave it out, or convert it to numbers.")
+    remedy = text_remedy if kind == "text" and text_remedy else _remedy(kind)
     raise TypeError(f"Numbers are needed, but {table.describe(name)} holds {kind}{example}. {remedy}")
 
 
@@ -103,19 +107,19 @@ def plain_values(values: Any) -> tuple[Any, ...]:
     return tuple(v.item() if isinstance(v, np.number | np.bool_ | np.str_) else v for v in values.tolist())
 
 
-def level_codes(column: pd.Series, levels: Sequence[Any], what: str) -> Ints:
-    """The position among ``levels`` of each label of a complete column."""
+def level_codes(column: pd.Series, levels: Sequence[Any], what: str, lenient: bool = False) -> Ints:
+    """Finds each label of a complete column among ``levels``. If ``lenient``, one that is not there is -1."""
     codes, found = pd.factorize(column)
     position = {level: i for i, level in enumerate(levels)}
     labels = plain_values(found)
     unseen = [label for label in labels if label not in position]
-    if unseen:
+    if unseen and not lenient:
         where = column.index[np.array([label not in position for label in labels])[codes]]
         raise ValueError(
             f"The fit has not seen {listing(unseen)} in {what}{f', in {rows(where)}' * (len(column) > 1)}. "
             f"The known labels are {listing(levels, 20)}."
         )
-    return np.array([position[label] for label in labels], dtype=np.int64)[codes]
+    return np.array([position.get(label, -1) for label in labels], dtype=np.int64)[codes]
 
 
 def find_gaps(
@@ -149,14 +153,16 @@ def require_complete(table: Table, gaps: bool = False) -> None:
 
 
 def conform(table: Table, like: pd.DataFrame, gaps: bool = False) -> pd.DataFrame:
-    """New values of the variables in ``like``: its factors with their levels, the rest as floats."""
+    """Brings new values to the types in ``like``. Where ``gaps`` are allowed, an unseen level is one."""
     require_complete(table, gaps)
     columns = {}
     for name, column in table.frame.items():
         dtype, present = like[name].dtype, column.notna().to_numpy()
         if isinstance(dtype, pd.CategoricalDtype):
             codes = np.full(len(column), -1)
-            codes[present] = level_codes(column[present], plain_values(dtype.categories), f"column {name!r}")
+            codes[present] = level_codes(
+                column[present], plain_values(dtype.categories), f"column {name!r}", gaps
+            )
             columns[name] = pd.Categorical.from_codes(codes, dtype=dtype)
         else:
             require_numeric(table, name)

@@ -1,14 +1,15 @@
 """Wording errors and warnings about data, and finding the code that called the package."""
 
 import difflib
-import re
 import sys
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from types import FrameType
 from typing import Any
 
 import pandas as pd
+
+from pybnpmix.warnings import BNPWarning
 
 
 def count(number: int, noun: str) -> str:
@@ -35,13 +36,6 @@ def suggestion(name: str, known: Iterable[str]) -> str:
     return f"Did you mean {near[0]!r}?" if near else f"There are: {listing(names, 20)}."
 
 
-def reworded(message: str, phrases: Mapping[str, str]) -> str:
-    """A message with its remedies, which are worded for Python, put in the terms of another interface."""
-    for pattern, phrase in phrases.items():
-        message = re.sub(pattern, phrase, message)
-    return message
-
-
 def caller() -> tuple[FrameType, int]:
     """The nearest frame outside the package, and its stack level as seen from whoever asks."""
     frame, level = sys._getframe(1), 1
@@ -50,6 +44,6 @@ def caller() -> tuple[FrameType, int]:
     return frame, level
 
 
-def warn(message: str) -> None:
-    """Warn, pointing at the user's own line."""
-    warnings.warn(message, UserWarning, stacklevel=caller()[1])
+def warn(message: str, category: type[BNPWarning]) -> None:
+    """Warns, pointing at the user's own line."""
+    warnings.warn(message, category, stacklevel=caller()[1])

@@ -10,6 +10,7 @@ import pandas as pd
 from pybnpmix.inputs import limits
 from pybnpmix.inputs.messages import listing, warn
 from pybnpmix.inputs.rvalue import RValue, distinct
+from pybnpmix.warnings import DataWarning
 
 Reading = Callable[[RValue], Any] | None
 
@@ -46,7 +47,9 @@ def as_frame(value: RValue | None, what: str, stem: str, surv: Reading = None) -
     if any(names):
         if repeated := [name for name, times in Counter(names).items() if name and times > 1]:
             warn(
-                f"Several columns of {what} are called {listing(repeated)}. Later ones get a suffix, from .1."
+                f"Several columns of {what} are called {listing(repeated)}. Later ones get a suffix, from "
+                ".1.",
+                DataWarning,
             )
         frame.columns = column_names(names, len(names), stem)
     labels = _row_labels(value)

@@ -73,12 +73,27 @@ def as_table(values: Any, argument: str) -> Table:
         names = [argument] if frame.shape[1] == 1 else [f"{argument}{j + 1}" for j in range(frame.shape[1])]
     frame, labels = frame.copy(deep=False), frame.columns
     frame.columns = pd.Index(names)
+    for name, dtype in frame.dtypes.items():
+        if dtype != np.float64 and (plain := _plainly_stored(column := frame[name], dtype)) is not column:
+            frame[name] = plain
     flat = len(names) == 1 and not is_table(values) and len(getattr(values, "shape", ())) < 2
     return Table(argument, frame, named, indexed, labels, flat)
 
 
-def as_points(values: Any, argument: str, names: Sequence[str], by_name: bool) -> Table:
-    """New values for the columns ``names``; with several columns, a flat sequence is one row."""
+def _plainly_stored(column: pd.Series, dtype: Any) -> pd.Series:
+    """Gives a column in a type that pandas supports throughout, with the same values."""
+    if isinstance(dtype, pd.SparseDtype):
+        return column.sparse.to_dense()
+    if isinstance(dtype, pd.ArrowDtype) and hasattr(dtype.pyarrow_dtype, "ordered"):  # a dictionary
+        return pd.Series(column.array.__arrow_array__().to_pandas().array, column.index)
+    return column.astype(np.float32) if dtype in (np.float16, "halffloat[pyarrow]") else column
+
+
+def as_points(values: Any, argument: str, names: Sequence[str], by_name: bool, width: int = 0) -> Table:
+    """Reads new values for the columns ``names``; with several columns, a flat sequence is one row.
+
+    If the fit's columns had no names, they are numbered among the ``width`` that it was given.
+    """
     if isinstance(values, pd.Series) and len(names) > 1:
         labelled = set(names) <= set(values.index)
         values = {name: [values[name]] for name in names} if labelled else [values.tolist()]
@@ -86,6 +101,8 @@ def as_points(values: Any, argument: str, names: Sequence[str], by_name: bool) -
     if is_table(values) and table.named and (by_name or set(names) <= set(table.frame.columns)):
         return table.select(names)
     frame = table.frame
+    if (numbered := _by_number(table, names, by_name, width or len(names))) is not None:
+        return numbered
     if len(names) > 1 and frame.shape == (len(names), 1) and not is_table(values) and np.ndim(values) == 1:
         frame = frame.T
     if frame.shape[1] != len(names):
@@ -97,6 +114,19 @@ def as_points(values: Any, argument: str, names: Sequence[str], by_name: bool) -
     return Table(
         argument, frame.set_axis(list(names), axis=1), len(names) > 1, table.indexed, labels, table.flat
     )
+
+
+def _by_number(table: Table, names: Sequence[str], by_name: bool, width: int) -> Table | None:
+    """Matches columns that are labelled 0, 1, ... by those labels, unless their positions say the same."""
+    assert table.labels is not None
+    numbers = table.labels.tolist()
+    if not (table.labels.inferred_type == "integer" and sorted(numbers) == list(range(width)) and width > 1):
+        return None
+    if not by_name and not table.named and width == len(names):
+        return None
+    own = [str(j) if by_name else f"{names[0].rstrip('0123456789')}{j + 1}" for j in numbers]
+    renamed = replace(table, frame=table.frame.set_axis(own, axis=1), named=True)
+    return renamed.select(names) if set(names) <= set(own) else None
 
 
 def shared_index(tables: Sequence[Table]) -> pd.Index:

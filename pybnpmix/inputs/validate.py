@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from pybnpmix.inputs import remedies
 from pybnpmix.inputs.messages import suggestion
 from pybnpmix.numerics.arrays import Floats
 
@@ -58,7 +59,9 @@ def integer(name: str, value: Any, least: int = 1) -> int:
 
 def flag(name: str, value: Any) -> bool:
     if not isinstance(value, bool | np.bool_ | int) or value not in (0, 1):
-        raise TypeError(f"{name} must be True or False, not {value!r}.")
+        raise TypeError(
+            f"{name} must be {remedies.literal(True)} or {remedies.literal(False)}, not {value!r}."
+        )
     return bool(value)
 
 
@@ -93,7 +96,10 @@ def covariance(name: str, value: Any, size: int) -> Floats:
     if size == array.size == 1:
         return np.full((1, 1), positive(name, array))
     if array.shape != (size, size):
-        raise ValueError(f"{name} must be {wanted}, such as np.eye({size}), but has shape {array.shape}.")
+        raise ValueError(
+            f"{name} must be {wanted}, such as {remedies.phrase('identity', size)}, but has shape "
+            f"{array.shape}."
+        )
     scale = np.sqrt(np.abs(np.diag(array)))
     if (np.abs(array - array.T) > 1e-8 * np.outer(scale, scale)).any():
         raise ValueError(f"{name} must be symmetric. Give a covariance matrix.")

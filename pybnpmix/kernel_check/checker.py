@@ -158,8 +158,7 @@ def check_kernel(kernel: Any, y: Any, *, niter: int = 100_000, seed: Any = None)
         (np.linspace(0.1, 0.9, _ROWS) * len(values)).astype(int)
     ]
     table = pd.DataFrame(values if len(values) <= _ROWS else values[spread_out], columns=list(given.y_names))
-    data = prepare(table)
-    model = choose_model(data, kernel, None, None)
+    data, model = choose_model(prepare(table), kernel, None, None)
     family = model.kernel.family(data)
     if "update_shared" in model.kernel.routines(family):
         remedy = (

@@ -10,6 +10,7 @@ from pybnpmix.kernels.classical import Beta, Gamma, Laplace, Poisson
 from pybnpmix.kernels.custom import Custom
 from pybnpmix.kernels.diagonal import DiagonalNormal, Normal
 from pybnpmix.kernels.factor import FactorAnalyzer
+from pybnpmix.kernels.linked import Linked
 from pybnpmix.kernels.location import KnownCovarianceNormal, LocationNormal, MultivariateLocationNormal
 from pybnpmix.kernels.multivariate import MultivariateNormal
 from pybnpmix.kernels.product import Product
@@ -36,5 +37,6 @@ __all__ = [
     "Poisson",
     "Categorical",
     "Product",
+    "Linked",
     "Custom",
 ]

@@ -2,17 +2,19 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, ClassVar
 
 import numpy as np
 
+from pybnpmix.columns.column import Column
+from pybnpmix.columns.rounding import find_resolution
 from pybnpmix.families.contract import Family, Likelihood
 from pybnpmix.families.linked import LinkedFamily
 from pybnpmix.families.normal import FullFamily, Gaussian
 from pybnpmix.families.regression import RegressionFamily
 from pybnpmix.families.subspace import SubspaceFamily
-from pybnpmix.inputs import validate
+from pybnpmix.inputs import remedies, validate
 from pybnpmix.inputs.cells import is_exact
 from pybnpmix.inputs.messages import rows, warn
 from pybnpmix.inputs.settings import Settings
@@ -24,6 +26,7 @@ from pybnpmix.numerics.pointers import IntVec, Mat, Vec, zeros
 from pybnpmix.numerics.random import Rng
 from pybnpmix.observations.dataset import Dataset
 from pybnpmix.observations.moments import Moments, NoSpread
+from pybnpmix.warnings import SettingWarning
 
 
 class KernelState(Likelihood):
@@ -97,6 +100,18 @@ def latent_routines(family: Family) -> dict[str, Any]:
     return {}
 
 
+def plain_columns(data: Dataset, family: Family | None) -> tuple[Column, ...]:
+    """Describes columns whose values are taken as exact. Their steps serve the checks and the merging."""
+    columns, steps = [], find_resolution(data.known) if data.y_names else np.zeros(0)
+    for j, (name, step) in enumerate(zip(data.y_names, steps, strict=True)):
+        column = Column(name, step=float(step), guessed=frozenset(["step"]))
+        if family is not None:
+            own = family.of_column(j)
+            column = replace(column, kind=own.kind, support=own.support, levels=own.levels)
+        columns.append(replace(column, step=0.0, guessed=frozenset()) if column.discrete else column)
+    return tuple(columns)
+
+
 Check = Callable[[str, Any, int], Any]
 
 
@@ -136,6 +151,14 @@ class Kernel(Settings, ABC):
     several: ClassVar[bool] = False
     #: Whether values may be missing or censored.
     takes_gaps: ClassVar[bool] = True
+
+    def columns(self, data: Dataset) -> tuple[Column, ...]:
+        """Describes the data's columns, as this kernel takes them."""
+        return plain_columns(data, self.family(data))
+
+    def described(self, data: Dataset) -> Dataset:
+        """Gives the data with its columns. Those that it has already, as from a saved fit, stay."""
+        return data if data.columns else replace(data, columns=self.columns(data))
 
     @abstractmethod
     def family(self, data: Dataset) -> Family: ...
@@ -220,7 +243,8 @@ class Kernel(Settings, ABC):
             column = int(gaps.any(axis=0).argmax())
             raise ValueError(
                 f"kernels.{name} takes only exact values, but {data.y_names[column]!r} is missing or "
-                f"censored in {rows(data.index[gaps[:, column]])}. Drop those rows, or use bnp.fit."
+                f"censored in {rows(data.index[gaps[:, column]])}. Drop those rows, or use "
+                f"{remedies.phrase('fit')}."
             )
 
     def _checked(self, name: str, value: Any, data: Dataset) -> Any:
@@ -241,7 +265,7 @@ class Kernel(Settings, ABC):
         for name, role in self.roles().items():
             if role == "hyper" and not hyper:
                 if name in given:
-                    warn(f"{name} is not used, because hyper is False.")
+                    warn(f"{name} is not used, because hyper is {remedies.literal(False)}.", SettingWarning)
             elif name in given:
                 values[name] = given[name]
             else:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from pybnpmix.columns.column import Column
 from pybnpmix.families.contract import Family
 from pybnpmix.families.product import Columns, ProductFamily, join_values
 from pybnpmix.inputs.messages import count, listing, suggestion
@@ -84,7 +85,8 @@ class Product(Kernel):
             )
         return [Columns(positions, tuple(names[j] for j in positions)) for positions in found]
 
-    def _on_data(self, data: Dataset) -> list[tuple[Kernel, Columns]]:
+    def on_data(self, data: Dataset) -> list[tuple[Kernel, Columns]]:
+        """Pairs each part with its columns."""
         return list(zip(self.parts.values(), self._columns(data.y_names), strict=True))
 
     def _on_family(self, family: Family) -> list[tuple[Kernel, Family, Columns]]:
@@ -92,12 +94,16 @@ class Product(Kernel):
         return list(zip(self.parts.values(), family.families, family.columns, strict=True))
 
     def check_data(self, data: Dataset) -> None:
-        for kernel, own in self._on_data(data):
+        for kernel, own in self.on_data(data):
             kernel.check_data(_select(data, own))
+
+    def columns(self, data: Dataset) -> tuple[Column, ...]:
+        found = {c.name: c for kernel, own in self.on_data(data) for c in kernel.columns(_select(data, own))}
+        return tuple(found[name] for name in data.y_names)
 
     def prior(self, data: Dataset) -> dict[str, Any]:
         found: dict[str, Any] = {}
-        for kernel, own in self._on_data(data):
+        for kernel, own in self.on_data(data):
             try:
                 found |= own.tagged(kernel.prior(_select(data, own)))
             except ValueError as error:
@@ -105,7 +111,7 @@ class Product(Kernel):
         return found
 
     def family(self, data: Dataset) -> ProductFamily:
-        families = [kernel.family(_select(data, own)) for kernel, own in self._on_data(data)]
+        families = [kernel.family(_select(data, own)) for kernel, own in self.on_data(data)]
         return ProductFamily.of(families, self._columns(data.y_names))
 
     def routines(self, family: Any) -> dict[str, Any]:

@@ -8,12 +8,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from pybnpmix.columns.column import Column
 from pybnpmix.inputs import design, dtypes, labels
 from pybnpmix.inputs.cells import exact_cells, exact_values, is_exact, read_cells
+from pybnpmix.inputs.messages import rows as named_rows
+from pybnpmix.inputs.messages import warn
 from pybnpmix.inputs.table import Table, as_points, as_table, is_table
 from pybnpmix.numerics.arrays import Bools, Floats, Ints
 from pybnpmix.observations.candidates import CANDIDATES, candidates
 from pybnpmix.observations.form import Categories, Form, decoded
+from pybnpmix.warnings import NewValueWarning
 
 if TYPE_CHECKING:  # formulaic is slow to import, and only formulas need it
     from pybnpmix.inputs.formulas.model import Formula
@@ -39,6 +43,25 @@ class Dataset:
     coded: Categories | None = None  # the columns of y that hold codes, with their levels
     form: Form | None = None  # how y was given, if it is not just these numbers
     x_gaps: Bools | None = None  # like covariates: where they, and so x, hold stand-ins
+    columns: tuple[Column, ...] = ()  # one for each of y, once a kernel has described them
+    originals: Ints | None = None  # (n,) the row that stands for each in the chain, if any is a copy
+
+    @cached_property
+    def own_rows(self) -> Ints:
+        """The positions of the rows that are not copies."""
+        rows = np.arange(len(self.y))
+        return rows if self.originals is None else rows[self.originals == rows]
+
+    @property
+    def distinct(self) -> "Dataset":
+        """The rows that a chain sees: all but the copies."""
+        return self if self.originals is None else self.take(self.own_rows)
+
+    def with_copies(self, values: np.ndarray) -> np.ndarray:
+        """Gives each copy its original's value, from values whose last axis is the `distinct` rows."""
+        return (
+            values if self.originals is None else values[..., np.searchsorted(self.own_rows, self.originals)]
+        )
 
     @property
     def categories(self) -> Categories:
@@ -94,13 +117,17 @@ class Dataset:
         return self._design(candidates(self.known_covariates, values)).reshape(len(values), CANDIDATES, -1)
 
     def select(self, positions: list[int]) -> "Dataset":
-        """With only some of the columns of y."""
+        """Keeps some of the columns of y."""
         cells = None if self.cells is None else unless_exact(self.cells[:, positions])
         names = tuple(self.y_names[j] for j in positions)
-        return replace(self, y=np.ascontiguousarray(self.y[:, positions]), y_names=names, cells=cells)
+        y, columns = (
+            np.ascontiguousarray(self.y[:, positions]),
+            tuple(self.columns[j] for j in positions if self.columns),
+        )
+        return replace(self, y=y, y_names=names, cells=cells, columns=columns)
 
     def take(self, rows: Ints) -> "Dataset":
-        """With only some of the rows."""
+        """Keeps some of the rows, each as an observation of its own."""
         arrays = {name: getattr(self, name) for name in ("y", "index", "x", "group", "cells", "x_gaps")}
         taken: dict[str, Any] = {name: values[rows] for name, values in arrays.items() if values is not None}
         if self.cells is not None:
@@ -109,7 +136,7 @@ class Dataset:
             taken["covariates"] = self.covariates.iloc[rows]
         if self.form is not None:
             taken["form"] = replace(self.form, others=self.form.others.iloc[rows])
-        return replace(self, **taken)
+        return replace(self, originals=None, **taken)
 
     def table(self, y: Floats, index: pd.Index | None = None) -> pd.DataFrame:
         """(m, p) values as a table with the columns' names and labels."""
@@ -118,14 +145,19 @@ class Dataset:
             index,
         )
 
-    def read(self, table: Table) -> Floats:
-        """The cells of new values for some of the columns of y."""
-        return read_cells(table, _levels(self.categories))
+    def read(self, table: Table, unseen: bool = False) -> Floats:
+        """Reads the cells of some columns of y. If ``unseen`` labels are allowed, they are -1."""
+        return read_cells(table, _levels(self.categories), unseen)
 
     @property
     def named_y(self) -> bool:
         """Whether the response came with column names."""
         return "y" in self._named
+
+    @property
+    def width(self) -> int:
+        """The columns that y was given with, of which some may have been left out."""
+        return len(self.y_names if self.form is None or self.x is not None else self.form.like.columns)
 
     @property
     def y_variables(self) -> list[str]:
@@ -138,8 +170,8 @@ class Dataset:
         dtypes.require_complete(table)
         return cells[..., 0], table.own_index
 
-    def new_cells(self, points: Any) -> tuple[Table, Floats]:
-        """Points as a table, and their (m, p, 2) cells.
+    def new_cells(self, points: Any, unseen: bool = False) -> tuple[Table, Floats]:
+        """Reads points as a table, with their (m, p, 2) cells.
 
         With a formula, a table of the raw variables goes through the left-hand side; anything else
         is taken to be on the scale of `y`.
@@ -150,13 +182,14 @@ class Dataset:
             if raw != set(self.y_names) and (raw <= given or not set(self.y_names) <= given):
                 table = as_points(points, "points", side.like.columns, by_name=True)
                 return table, exact_cells(side.apply(dtypes.conform(table, side.like)))
-        table = as_points(points, "points", self.y_names, "y" in self._named)
-        return table, self.read(table)
+        table = as_points(points, "points", self.y_names, self.named_y, self.width)
+        return table, self.read(table, unseen)
 
     def new_x(self, x: Any, gaps: bool = False) -> tuple[Floats, pd.Index | None]:
-        """The (m, d) design matrix of new values of `covariates`, and their index if they have one.
+        """Makes the (m, d) design matrix of new values of `covariates`, and gives any index that they have.
 
-        With ``gaps``, in a fit that takes them, rows that have any give (m, CANDIDATES, d) instead.
+        With ``gaps``, in a fit that takes them, rows that have any give (m, CANDIDATES, d) instead. An unseen
+        level is then a gap.
         """
         if self.covariates is None:
             raise ValueError("This fit has no covariates. Leave x out.")
@@ -164,9 +197,17 @@ class Dataset:
             index = x.index if isinstance(x, pd.DataFrame | pd.Series) else None
             return np.ones((max(len(pd.DataFrame(x)), 1), 1)), index
         table = as_points(x, "x", self.covariates.columns, "x" in self._named)
-        if not (gaps and self.form is not None and table.frame.isna().to_numpy().any()):
-            return self._design(dtypes.conform(table, self.covariates)), table.own_index
-        return self._designs(dtypes.conform(table, self.covariates, gaps=True)), table.own_index
+        values = dtypes.conform(table, self.covariates, gaps and self.form is not None)
+        unseen = values.isna() & table.frame.notna()
+        if notes := [
+            new_value_note(table.frame[name][unseen[name].to_numpy()])
+            for name in unseen.columns[unseen.any()]
+        ]:
+            warn(
+                f"The fit has not seen {'; '.join(notes)}. Such a covariate is taken as unknown.",
+                NewValueWarning,
+            )
+        return (self._designs if values.isna().any(axis=None) else self._design)(values), table.own_index
 
     def new_group(self, group: Any) -> Ints:
         """The (m,) codes of one group label or a sequence of them."""
@@ -250,6 +291,15 @@ class Dataset:
         return _with_sound_gaps(
             replace(dataset, covariates=model.covariates(), formula=model.text, _model=model)
         )
+
+
+def new_value_note(values: pd.Series) -> str:
+    """Words some cells of a column, with their rows."""
+    shown = [
+        f"{v:.12g}" if isinstance(v, float) else repr(v)
+        for v in dtypes.plain_values(values.drop_duplicates()[:3])
+    ]
+    return f"{', '.join(shown)} in column {values.name!r}, in {named_rows(values.index)}"
 
 
 def group_table(group: Any) -> Table:

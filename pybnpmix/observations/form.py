@@ -1,6 +1,6 @@
 """The form in which a user gave a table, so that a completed copy can be given back in it."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from numbers import Real
 from typing import Any
@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pybnpmix.columns.screening import Reason
 from pybnpmix.inputs import labels
+from pybnpmix.inputs.dtypes import as_floats, kind_of
 from pybnpmix.inputs.table import Table
 from pybnpmix.numerics.arrays import Floats
 
@@ -39,6 +41,23 @@ def _as_dtype(values: Any, dtype: Any) -> Any:
     return column.astype(dtype).array if dtype.kind in "iubf" else values
 
 
+def _is_lossy(column: pd.Series) -> bool:
+    """Tells whether doubles would change a column's numbers, as they do long whole ones and decimals."""
+    if kind_of(column) != "numbers" or column.dtype.kind == "f":
+        return False
+    return column.dtype.kind == "O" or bool((np.abs(as_floats(column)) >= 2**53).any())
+
+
+def _with_gaps_from(column: pd.Series, filled: Any) -> Any:
+    """Keeps a column's observed cells, and takes the others from ``filled``, if there is one."""
+    if filled is None or not (gaps := column.isna().to_numpy()).any():
+        return column.array
+    merged = pd.Series(np.where(gaps, np.asarray(pd.Series(filled).astype(object)), column.to_numpy(object)))
+    if isinstance(filled.dtype, pd.CategoricalDtype) and not merged.isin(filled.dtype.categories).all():
+        return merged.astype("category").array
+    return (merged if column.dtype == object else merged.astype(filled.dtype)).array
+
+
 def _range(dtype: Any) -> tuple[int, int]:
     if dtype.kind == "b":
         return 0, 1
@@ -52,17 +71,26 @@ class Form:
     like: pd.DataFrame
     #: The user's own labels of those columns.
     labels: pd.Index
-    #: All rows of the columns that are not modelled, and why each of those was left out, if it was.
+    #: All rows of the columns whose cells the model does not hold as they are, and why any was left out.
     others: pd.DataFrame
-    reasons: dict[str, str] = field(default_factory=dict)
+    reasons: dict[str, Reason] = field(default_factory=dict)
     #: Whether it was a single sequence, and whether it had neither names nor an index.
     flat: bool = False
     bare: bool = False
 
     @classmethod
-    def of(cls, table: Table, modelled: tuple[str, ...], reasons: dict[str, str] | None = None) -> "Form":
+    def of(
+        cls,
+        table: Table,
+        modelled: tuple[str, ...],
+        reasons: dict[str, Reason] | None = None,
+        kept: Collection[str] = (),
+    ) -> "Form":
+        """Notes a table's form. The cells of the modelled columns in ``kept`` are copied too."""
         frame = table.frame
-        others = frame[[name for name in frame.columns if name not in modelled]].copy()
+        others = frame[
+            [n for n in frame.columns if n not in modelled or n in kept or _is_lossy(frame[n])]
+        ].copy()
         own = frame.columns if table.labels is None else table.labels
         bare = not (table.named or table.indexed)
         return cls(frame.iloc[:0].copy(), own, others, reasons or {}, table.flat, bare)
@@ -70,14 +98,15 @@ class Form:
     def filled(
         self, y: Floats, names: tuple[str, ...], categories: Categories, others: Mapping[str, pd.Series]
     ) -> Any:
-        """With the (m, p) ``y`` in the columns ``names``, and these ``others``. New columns come last."""
-        found = {name: column.array for name, column in self.others.items()}
-        found |= {
-            name: _as_dtype(c.values, self.like[name].dtype) for name, c in others.items() if name in found
-        }
+        """Fills the gaps from the (m, p) ``y`` for the columns ``names``, and from ``others``.
+
+        New columns come last.
+        """
+        found = {n: _as_dtype(c.values, self.like[n].dtype) for n, c in others.items() if n in self.others}
         for name, values in zip(names, y.T, strict=True):
             values = decoded(values, name, categories)
             found[name] = _as_dtype(values, self.like[name].dtype) if name in self.like else values
+        found |= {name: _with_gaps_from(column, found.get(name)) for name, column in self.others.items()}
         added = [name for name in names if name not in self.like]
         frame = pd.DataFrame({name: found[name] for name in [*self.like, *added]}, index=self.others.index)
         frame.columns = self.labels.append(pd.Index(added)) if added else self.labels

@@ -9,13 +9,16 @@ import numpy as np
 import pandas as pd
 
 from pybnpmix.columns import screening
-from pybnpmix.inputs import codes, design, dtypes, limits
+from pybnpmix.columns.column import LEVELLED, require_columns
+from pybnpmix.columns.screening import Reason
+from pybnpmix.inputs import codes, design, dtypes, limits, remedies
 from pybnpmix.inputs.cells import MISSING, exact_cells, is_censored, is_missing, read_cells, stand_ins
 from pybnpmix.inputs.messages import count, rows, warn
 from pybnpmix.inputs.table import Table, as_table, shared_index
 from pybnpmix.numerics.arrays import Floats
 from pybnpmix.observations.dataset import Dataset, group_table, unless_exact
-from pybnpmix.observations.form import Form
+from pybnpmix.observations.form import Categories, Form
+from pybnpmix.warnings import LeftOutWarning, OmittedRowsWarning
 
 if TYPE_CHECKING:  # formulaic is slow to import, and only formulas need it
     from pybnpmix.inputs.formulas.model import Formula
@@ -34,7 +37,7 @@ def prepare(
     kinds: Kinds | None = None,
     types: Mapping[str, Any] | None = None,
 ) -> Dataset:
-    """Check the user's data and copy it into a `Dataset`.
+    """Checks the user's data and copies it into a `Dataset`.
 
     With ``data``, ``y`` may be a formula, and ``y``, ``x`` and ``group`` may be column names.
     ``na="omit"`` drops rows with a missing or infinite value, where ``"raise"`` refuses them;
@@ -44,7 +47,7 @@ def prepare(
     """
     if not isinstance(na, str) or na not in ("raise", "omit", "impute"):
         raise ValueError(f'na must be "impute", "raise" or "omit", not {na!r}.')
-    source = None if data is None else _data_table(data)
+    source, dotted = None if data is None else _data_table(data), dict[str, Reason]()
     is_formula = isinstance(y, str) and "~" in y and (source is None or y not in source.frame.columns)
     tables = {}
     if is_formula:
@@ -53,6 +56,9 @@ def prepare(
         from pybnpmix.inputs.formulas import model as formula
 
         tables["y"], scope = formula.read_formula(y, source)
+        if types is not None and (dotted := screen_dot(tables["y"], formula.dotted(y, tables["y"]), types)):
+            rest = source.select([name for name in source.frame if name not in dotted])
+            tables["y"], scope = formula.read_formula(y, rest)
     else:
         tables["y"] = _lookup(y, "y", source) or as_table(y, "y")
         if x is not None:
@@ -63,7 +69,7 @@ def prepare(
         remedy = "Give one row an observation, and choose some columns or their principal components."
         limits.require_within(limits.COLUMNS, tables["y"].frame.shape[1], "y", "columns", remedy)
     responses = formula.response_variables(y, tables["y"]) if is_formula else list(tables["y"].frame.columns)
-    reasons = {} if types is None else _screen(tables, responses, types, is_formula)
+    reasons = {} if types is None else dotted | _screen(tables, responses, types, is_formula)
     as_given = dict(tables)
     x_gaps = _fill_covariates(tables, responses) if na == "impute" else {}
     tables, omitted = _complete_rows(tables, na, responses if na == "impute" else reasons)
@@ -73,8 +79,11 @@ def prepare(
         limits.require_within(limits.GROUPS, groups, "group", "groups", remedy)
     whole = _whole(as_given) if x_gaps else tables["y"]
     if is_formula:
-        filled, raw = _filled(tables["y"], responses)
+        plain = tables["y"].select([] if types is None else formula.plain_responses(y, tables["y"]))
+        coded = _levels(plain, screening.label_kinds(plain, types or {}))
+        filled, raw = _filled(tables["y"], responses, coded)
         dataset = _from_formula(formula.Formula(y, formula.raw_variables(y, filled), scope), raw, omitted)
+        dataset = replace(dataset, coded=coded or None)
     else:
         tables["y"] = tables["y"].select([name for name in responses if name not in reasons])
         names = tuple(tables["y"].frame.columns)
@@ -103,18 +112,26 @@ def prepare(
     )
 
 
+def screen_dot(table: Table, dotted: list[str], types: Mapping[str, Any]) -> dict[str, Reason]:
+    """Finds the columns that a formula's dot leaves out, as a table would, and warns of them."""
+    if reasons := screening.unusable(table.frame[dotted], types, alone=False, chosen=False):
+        warn(screening.left_out_note(reasons, table.frame), LeftOutWarning)
+    return reasons
+
+
 def _screen(
     tables: dict[str, Table], responses: list[str], types: Mapping[str, Any], is_formula: bool
-) -> dict[str, str]:
-    """The columns to leave out, with the reasons. They are dropped from x, whose labels become factors."""
+) -> dict[str, Reason]:
+    """Finds the columns to leave out, with a warning. They leave x, whose labels become factors."""
     y, x = tables["y"], tables.get("x")
-    screening.require_columns("types", types, [*y.frame.columns, *(() if x is None else x.frame.columns)])
+    require_columns("types", types, [*y.frame.columns, *(() if x is None else x.frame.columns)])
     reasons = {} if is_formula else screening.screen(y, types, tables.get("group"))
     if x is not None and x.named:
-        reasons |= screening.screen(x, types)
-        tables["x"] = x = x.select([name for name in x.frame.columns if name not in reasons])
-    if noted := {name: why for name, why in reasons.items() if why != screening.IS_GROUP}:
-        warn(screening.left_out_note(noted))
+        reasons |= screening.screen(x, types, chosen=True)
+        tables["x"] = x.select([name for name in x.frame.columns if name not in reasons])
+    if noted := {name: why for name, why in reasons.items() if why != "group"}:
+        frames = {name: column for table in (y, x or y) for name, column in table.frame.items()}
+        warn(screening.left_out_note(noted, frames), LeftOutWarning)
     argument = "y" if is_formula else "x"
     if argument in tables:
         frame = tables[argument].frame
@@ -194,25 +211,28 @@ def _complete_rows(
     if places:
         if na == "raise":
             raise ValueError(
-                f'The data has missing or infinite values: {places}. Pass na="omit" to drop those rows.'
-                + ' bnp.fit, or na="impute", keeps those with missing values.' * ("missing" in places)
+                f"The data has missing or infinite values: {places}. {remedies.phrase('omit')} to drop "
+                "those rows."
+                + f" {remedies.phrase('keeps_gaps')} keeps those with missing values."
+                * ("missing" in places)
             )
         if na == "impute":
             raise ValueError(
                 f"A group, or an infinite covariate, cannot be imputed, but {places}. "
-                'Pass na="omit" to drop those rows, or fill them.'
+                f"{remedies.phrase('omit')} to drop those rows, or fill them."
             )
         if incomplete.all():
             raise ValueError(f"No complete row is left: {places}. Leave out the columns that are empty.")
-        warn(f"Omitted {incomplete.sum():,} of {count(len(index), 'row')}: {places}.")
+        warn(f"Omitted {incomplete.sum():,} of {count(len(index), 'row')}: {places}.", OmittedRowsWarning)
         frames, kept = {name: frame.iloc[~incomplete] for name, frame in frames.items()}, index[~incomplete]
     for frame in frames.values():  # each is our own shallow copy
         frame.index = kept
     return {name: replace(table, frame=frames[name]) for name, table in tables.items()}, index[incomplete]
 
 
-def _values(table: Table, levels: Mapping[str, Any]) -> tuple[Floats, Floats | None]:
-    """The values or their stand-ins, and the cells unless all are exact."""
+def _values(table: Table, coded: Categories) -> tuple[Floats, Floats | None]:
+    """Reads the values or their stand-ins, and the cells unless all are exact."""
+    levels = {name: dtypes.plain_values(dtype.categories) for name, dtype in coded.items()}
     plain = all(dtypes.kind_of(column) in dtypes.NUMERIC for _, column in table.frame.items())
     if plain and not levels and np.isfinite(y := dtypes.as_matrix(table)).all():
         return y, None
@@ -222,14 +242,16 @@ def _values(table: Table, levels: Mapping[str, Any]) -> tuple[Floats, Floats | N
     return stand_ins(cells), unless_exact(cells)
 
 
+def _levels(table: Table, kinds: Mapping[str, Any]) -> dict[str, pd.CategoricalDtype]:
+    """Finds the levels of the columns that hold labels."""
+    labelled = {name: kind for name, kind in kinds.items() if kind in LEVELLED and name in table.frame}
+    found = {name: screening.find_levels(table, name, kind) for name, kind in labelled.items()}
+    return {name: dtype for name, dtype in found.items() if dtype is not None}
+
+
 def _from_tables(tables: Mapping[str, Table], kinds: Mapping[str, Any], omitted: pd.Index) -> Dataset:
     y = tables["y"]
-    labelled = {
-        name: kind for name, kind in kinds.items() if kind in ("ordinal", "categorical") and name in y.frame
-    }
-    found = {name: screening.find_levels(y, name, kind) for name, kind in labelled.items()}
-    coded = {name: dtype for name, dtype in found.items() if dtype is not None}
-    values, cells = _values(y, {name: dtypes.plain_values(d.categories) for name, d in coded.items()})
+    values, cells = _values(y, coded := _levels(y, kinds))
     named = tuple(name for name in ("y", "x") if name in tables and tables[name].named)
     dataset = Dataset(
         values, tuple(y.frame.columns), y.frame.index, omitted, _named=named, cells=cells, coded=coded or None
@@ -244,16 +266,19 @@ def _from_tables(tables: Mapping[str, Table], kinds: Mapping[str, Any], omitted:
     return replace(dataset, x=x, x_names=x_names, covariates=covariates)
 
 
-def _filled(table: Table, responses: list[str]) -> tuple[Table, dict[str, Floats]]:
-    """A formula's variables with stand-ins in the responses, and the cells of those that needed any."""
-    own = [name for name in responses if dtypes.kind_of(table.frame[name]) in (*dtypes.NUMERIC, "intervals")]
-    values, cells = _values(table.select(own), {}) if own else (None, None)
-    if values is None or cells is None:
+def _filled(table: Table, responses: list[str], coded: Categories) -> tuple[Table, dict[str, Floats]]:
+    """Puts codes and stand-ins in a formula's responses, and gives their cells unless all are exact."""
+    numeric = (*dtypes.NUMERIC, "intervals")
+    own = [name for name in responses if name in coded or dtypes.kind_of(table.frame[name]) in numeric]
+    values, cells = _values(table.select(own), coded) if own else (None, None)
+    if values is None or (cells is None and not coded):
         return table, {}
     frame = table.frame.copy(deep=False)
     for name, column in zip(own, values.T, strict=True):
         frame[name] = column
-    return replace(table, frame=frame), dict(zip(own, cells.swapaxes(0, 1), strict=True))
+    return replace(table, frame=frame), {} if cells is None else dict(
+        zip(own, cells.swapaxes(0, 1), strict=True)
+    )
 
 
 def _response_cells(data: Dataset, raw: Mapping[str, Floats]) -> Floats | None:
@@ -269,7 +294,8 @@ def _response_cells(data: Dataset, raw: Mapping[str, Floats]) -> Floats | None:
             if is_censored(own).any():
                 raise ValueError(
                     f"{response!r} cannot be computed from {name!r}, which is censored in "
-                    f"{rows(data.index[is_censored(own)])}. Transform the times before bnp.censored."
+                    f"{rows(data.index[is_censored(own)])}. Transform the times before "
+                    f"{remedies.phrase('censored')}."
                 )
             cells[is_missing(own), j] = MISSING
     return unless_exact(cells)

@@ -19,6 +19,7 @@ from pybnpmix.partitions.merged import MergedDraws, shared_split
 from pybnpmix.partitions.prior import count_series
 from pybnpmix.partitions.search import search
 from pybnpmix.partitions.similarity import candidates, require_square, similarity_matrix
+from pybnpmix.warnings import FitWarning
 
 _SMALL = 500  # up to this many rows, BNPmix's estimates cost no more than the search, which starts from them
 _SHOWN = 12
@@ -59,7 +60,7 @@ class BNPpart:
     _progress: bool = True
     _capped: bool = False
     _merged: "MergedDraws | None" = None
-    #: Of a merged partition that comes back from R, without its draws.
+    #: Only of a merged partition.
     _outliers: Bools | None = None
 
     def __init__(self, partitions: Any, scores: Any, psm: Any) -> None:
@@ -121,13 +122,14 @@ class BNPpart:
             warn(
                 f"The search stopped opening clusters at {labels.max() + 1:,}, its limit for so many rows, "
                 "though more might lower the loss: they would hold a few doubtful rows each. Choose fewer "
-                'with max_k, or for few clusters use dist="VI", or Binder\'s loss with costs=(2, 1).'
+                'with max_k, or for few clusters use dist="VI", or Binder\'s loss with costs=(2, 1).',
+                FitWarning,
             )
         return labels
 
     @property
     def labels(self) -> Ints:
-        """(n,) the partition of least expected loss that the search found, from 0 by falling size."""
+        """(n,) the estimate, from 0 by falling size. Unless merged, it has the least loss that was found."""
         return self._labels.copy()  # so that `labels += 1` cannot spoil the other fields
 
     @property
@@ -254,19 +256,64 @@ class BNPpart:
         return "\n".join(lines)
 
 
-def restored(part: BNPpart, index: Any, estimate: tuple[Ints, str, float, Bools] | None = None) -> BNPpart:
-    """``part`` with what R kept beside BNPmix's fields: row names, labels, loss, its mean, and outliers."""
-    part._index = index
-    if estimate is not None:
-        labels, dist, part.expected_loss, outliers = estimate
-        part._labels, part._loss = by_size(labels), read_loss("VI" if dist == "merged" else dist)
-        part._outliers = outliers if dist == "merged" else None
-    return part
+class PartitionFromR(BNPpart):
+    """BNPmix's fields with what R kept beside them: the rows' names, and perhaps our estimate."""
+
+    def __init__(
+        self, fields: tuple[Any, Any, Any], index: Any, estimate: tuple[Ints, str, float, Bools] | None
+    ) -> None:
+        """``estimate`` holds the labels, the loss, its mean, and the outliers."""
+        super().__init__(*fields)
+        self._index = index
+        if estimate is not None:
+            labels, dist, self.expected_loss, outliers = estimate
+            self._labels, self._loss = by_size(labels), read_loss("VI" if dist == "merged" else dist)
+            self._outliers = outliers if dist == "merged" else None
 
 
-def renumber(part: BNPpart, weights: Floats) -> None:
-    """Number a new estimate's clusters by these falling weights, in place of their sizes."""
-    part._labels = np.argsort(np.argsort(-weights, kind="stable"))[part._labels]
+class EstimatedPartition(BNPpart):
+    """The partition of least expected loss under draws of the labels, unless its ``labels`` are given."""
+
+    def __init__(
+        self,
+        draws: Any,
+        dist: str = "VI",
+        max_k: int | None = None,
+        *,
+        costs: Any = (1, 1),
+        index: Any = None,
+        progress: bool = True,
+        labels: Ints | None = None,
+    ) -> None:
+        """Takes the arguments of `pybnpmix.partition`. ``index`` is by default a DataFrame's columns."""
+        self._loss = read_loss(dist, costs)
+        self._max_k = None if max_k is None else validate.integer("max_k", max_k)
+        self._progress = validate.flag("progress", progress)
+        self._draws = read_draws(draws)
+        self._index = getattr(draws, "columns", None) if index is None else index
+        if self._index is not None and len(self._index) != self._draws.n_rows:
+            raise ValueError(
+                f"index has {len(self._index)} names, but the draws label {self._draws.n_rows} observations. "
+                "Each draw is a row, with a column for each observation."
+            )
+        if labels is not None:
+            self._labels = labels
+
+
+class MergedPartition(EstimatedPartition):
+    """Labels with their outliers, whose uncertainty is read from the merged draws."""
+
+    def __init__(
+        self,
+        merged: MergedDraws,
+        labels: Ints,
+        outliers: Bools,
+        max_k: int | None,
+        index: Any,
+        progress: bool,
+    ) -> None:
+        super().__init__(merged.labels, "VI", max_k, index=index, progress=progress, labels=labels)
+        self._merged, self._outliers = merged, outliers
 
 
 def row_index(part: BNPpart) -> pd.Index | None:
@@ -287,72 +334,16 @@ def has_draws(part: BNPpart) -> bool:
     return part._draws is not None
 
 
-def consensus(merged: MergedDraws, max_k: int | None, costs: Any, index: Any, progress: bool) -> BNPpart:
-    """The partition of least expected variation of information from the finer merged draws.
+def consensus(merged: MergedDraws, max_k: int | None, costs: Any, progress: bool) -> Ints:
+    """Finds the labels of least expected variation of information from the finer merged draws.
 
     Where clusters overlap much, that loss prefers a single one to any cut. If the draws nearly all split the
-    rows, and in much the same way, Binder's loss makes the cut. The uncertainty is read from all the draws.
+    rows, and in much the same way, Binder's loss makes the cut. Each row then goes to its likeliest cluster.
     """
-    finer = estimate_partition(merged.finer(), "VI", max_k, costs=costs, progress=progress)
+    finer = EstimatedPartition(merged.finer(), "VI", max_k, costs=costs, progress=progress)
     if finer.n_clusters == 1 and max_k != 1 and merged.labels.any(axis=1).mean() > 0.9:
         usual = int(np.median(merged.finer().max(axis=1))) + 1
-        cut = estimate_partition(merged.finer(), "Binder", min(usual, max_k or usual), progress=progress)
+        cut = EstimatedPartition(merged.finer(), "Binder", min(usual, max_k or usual), progress=progress)
         finer = cut if shared_split(merged.finer(), cut.labels) else finer
     likeliest = finer.membership.to_numpy().argmax(axis=1)  # so that a few doubtful rows are not a cluster
-    part = estimate_partition(merged.labels, "VI", max_k, index=index, progress=progress)
-    part._labels = by_size(np.unique(likeliest, return_inverse=True)[1])
-    part._merged = merged
-    return part
-
-
-def estimate_partition(
-    draws: Any,
-    dist: str = "VI",
-    max_k: int | None = None,
-    *,
-    costs: Any = (1, 1),
-    index: Any = None,
-    progress: bool = True,
-) -> BNPpart:
-    """Estimate a partition from posterior draws of the labels.
-
-    Parameters
-    ----------
-    draws : array_like, shape (T, n)
-        Labels of any kind, a row for each draw.
-    dist : {"VI", "Binder"}
-        The loss: the variation of information, or Binder's count of misplaced pairs.
-    max_k : int, optional
-        The most clusters in ``labels`` and in the two linkage cuts. By default the cuts have at most
-        ceil(n / 8). ``labels`` may then have any number, except that on large problems the search stops
-        opening clusters at a limit, which is at least twice the most in any draw, and warns if it gets there.
-    costs : (float, float)
-        For Binder's loss, the cost of parting two rows that belong together and the cost of joining two
-        that do not. A larger first cost gives fewer clusters. ``scores`` uses them too.
-    index : sequence of length n, optional
-        Names for the rows. By default, the columns of ``draws`` if it is a DataFrame.
-    progress : bool
-        Show a bar on standard error during a long search.
-
-    Returns
-    -------
-    BNPpart
-
-    Examples
-    --------
-    >>> import pybnpmix as bnp
-    >>> bnp.partition([["a", "a", "b"], ["a", "a", "b"], ["a", "b", "c"]], dist="Binder").labels
-    array([0, 0, 1])
-    """
-    part = BNPpart.__new__(BNPpart)
-    part._loss = read_loss(dist, costs)
-    part._max_k = None if max_k is None else validate.integer("max_k", max_k)
-    part._progress = validate.flag("progress", progress)
-    part._draws = read_draws(draws)
-    part._index = getattr(draws, "columns", None) if index is None else index
-    if part._index is not None and len(part._index) != part._draws.n_rows:
-        raise ValueError(
-            f"index has {len(part._index)} names, but the draws label {part._draws.n_rows} observations. "
-            "Each draw is a row, with a column for each observation."
-        )
-    return part
+    return by_size(np.unique(likeliest, return_inverse=True)[1])

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pybnpmix.inputs import remedies
 from pybnpmix.numerics.arrays import Floats, Ints
 from pybnpmix.numerics.jit import jit
 from pybnpmix.numerics.memory import require_memory
@@ -17,7 +18,7 @@ def require_square(n: int, copies: float, what: str) -> None:
         8.0 * n * n * copies,
         f"{what} of {n:,} rows",
         "Use the partition's labels, expected_loss, membership and credible_ball(), which need no n x n "
-        "matrix, or take a subset of the rows: bnp.BNPmix_psm(fit.clust[:, rows]).",
+        f"matrix, or take a subset of the rows: {remedies.phrase('psm_of_rows')}.",
     )
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 from pybnpmix.inputs.messages import listing
 from pybnpmix.numerics.arrays import Floats, Ints
 from pybnpmix.plots import reading
-from pybnpmix.plots.columns import Column
+from pybnpmix.plots.columns import ColumnView
 from pybnpmix.plots.options import Options
 from pybnpmix.plots.sheet import Sheet
 from pybnpmix.posterior import functionals, weighting
@@ -54,7 +54,7 @@ def bulk(values: Floats, kept: Floats | Sequence[float] = ()) -> Range:
 
 
 @dataclass(frozen=True, eq=False)
-class Axis(Column):
+class Axis(ColumnView):
     options: Options
 
     @property
@@ -63,7 +63,7 @@ class Axis(Column):
 
     @property
     def support(self) -> Range:
-        return (-np.inf, np.inf) if self._family is None else self._family.support
+        return self.described.support
 
     # The scale.
 

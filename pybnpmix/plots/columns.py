@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
+from pybnpmix.columns.column import Column
 from pybnpmix.inputs.cells import is_censored, is_exact
 from pybnpmix.numerics.arrays import Bools, Floats, Ints
 from pybnpmix.plots.ticks import Ticks
@@ -18,29 +18,30 @@ def scatter(rows: Ints, turn: int = 0) -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
-class Column:
+class ColumnView:
     fit: Posterior
     index: int
 
-    @cached_property
-    def _family(self) -> Any:
-        return None if self.fit.family is None else self.fit.family.of_column(self.index)
+    @property
+    def described(self) -> Column:
+        """A grouped fit from BNPmix has no data, and one plain column."""
+        return self.fit.data.columns[self.index] if self.fit.data.columns else Column("y")
 
     @property
     def levels(self) -> Floats | None:
-        return None if self._family is None else self._family.levels
+        return self.described.levels
 
     @property
     def masses(self) -> tuple[float, ...]:
-        return () if self._family is None else self._family.masses
+        return self.described.masses
 
     @property
     def discrete(self) -> bool:
-        return self._family is not None and self._family.discrete
+        return self.described.discrete
 
     @property
     def categorical(self) -> bool:
-        return self._family is not None and self._family.kind == "categorical"
+        return self.described.categorical
 
     @property
     def labelled(self) -> bool:
@@ -111,14 +112,14 @@ class Column:
 
 
 def censored_columns(fit: Posterior) -> list[int]:
-    return [j for j in range(len(fit.columns)) if Column(fit, j).censored]
+    return [j for j in range(len(fit.columns)) if ColumnView(fit, j).censored]
 
 
 def level_columns(fit: Posterior) -> list[int]:
     """The ordinal and categorical ones."""
-    return [j for j in range(len(fit.columns)) if Column(fit, j).levels is not None]
+    return [j for j in range(len(fit.columns)) if ColumnView(fit, j).levels is not None]
 
 
 def ordered_columns(fit: Posterior) -> list[int]:
     """Those that have a distribution function."""
-    return [j for j in range(len(fit.columns)) if not Column(fit, j).categorical]
+    return [j for j in range(len(fit.columns)) if not ColumnView(fit, j).categorical]

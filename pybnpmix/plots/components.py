@@ -21,7 +21,7 @@ from pybnpmix.plots import (
     slices,
 )
 from pybnpmix.plots.axes import Axis
-from pybnpmix.plots.columns import Column
+from pybnpmix.plots.columns import ColumnView
 from pybnpmix.plots.options import percent
 from pybnpmix.plots.reading import Fits
 from pybnpmix.plots.sheet import Sheet
@@ -143,7 +143,7 @@ def _split_plane(sheet: Sheet, fit: Posterior, columns: list[int], labels: Ints)
 def _split_lines(sheet: Sheet, fit: Posterior, labels: Ints) -> None:
     """Each cluster's line, over the values of the covariates that its rows have."""
     names, column = regression.covariate_axes(sheet, fit)
-    if Column(fit, column).categorical:
+    if ColumnView(fit, column).categorical:
         raise ValueError(f'{sheet.y!r} holds levels, which have no regression line. Use kind="regression".')
     overlaps, mixtures, frames = fit.overlaps(sheet.options.partition), fit.mixtures, []
     sweeps = {name: regression.sweep(sheet, fit, name, 200) for name in names}
@@ -161,7 +161,7 @@ def _split_lines(sheet: Sheet, fit: Posterior, labels: Ints) -> None:
             means = family.distribution(atoms[:, None], covariates.design(fit, fit, rows)).mean()
             own = regression.positions(covariates.table(fit)[name], np.flatnonzero(labels == k))
             step = x[1] - x[0]
-            y = Column(fit, column).place(shares @ means / shares.sum())
+            y = ColumnView(fit, column).place(shares @ means / shares.sum())
             line = pd.DataFrame({"x": x, "y": y, "cluster": k})
             reach = 0.4 if covariates.is_factor(covariates.table(fit)[name]) else 1.5 * step
             frames.append(

@@ -12,7 +12,7 @@ from pybnpmix.numerics.arrays import Floats
 from pybnpmix.partitions.prior import cluster_distribution
 from pybnpmix.plots import curves, histograms, marks, observations, reading, slices
 from pybnpmix.plots.axes import Axis
-from pybnpmix.plots.columns import Column
+from pybnpmix.plots.columns import ColumnView
 from pybnpmix.plots.options import percent
 from pybnpmix.plots.reading import Fits
 from pybnpmix.plots.sheet import Rows, Sheet, whole_breaks
@@ -173,5 +173,5 @@ def predictive(fits: Fits, sheet: Sheet) -> None:
         f"{_REPLICATES} data sets simulated from the posterior.",
         first=True,
     )
-    if any(Column(fit, j).censored for j in columns):
+    if any(ColumnView(fit, j).censored for j in columns):
         sheet.note('The simulated data is not censored, so it varies less. kind="survival" compares better.')

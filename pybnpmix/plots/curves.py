@@ -11,7 +11,7 @@ from pybnpmix.inputs.cells import is_missing
 from pybnpmix.numerics.arrays import Ints
 from pybnpmix.plots import histograms, marks, modes, observations, reading, slices
 from pybnpmix.plots.axes import Axis, set_axis
-from pybnpmix.plots.columns import Column
+from pybnpmix.plots.columns import ColumnView
 from pybnpmix.plots.reading import Fits
 from pybnpmix.plots.sheet import Sheet, Wrapped
 from pybnpmix.plots.slices import Slice
@@ -59,7 +59,7 @@ def add_strips(
     for piece, height in zip(pieces, tops, strict=True):
         rows = piece.rows(fit, shown)
         if fit.univariate:  # nothing says where a missing value lies
-            rows = rows[~is_missing(Column(fit, 0).cells[rows])]
+            rows = rows[~is_missing(ColumnView(fit, 0).cells[rows])]
         y = observations.strip(rows, height)
         frames.append(observations.row_frame(sheet, fit, rows, piece.column, y, labels, panel=piece.label))
     observations.add_points(sheet, frames, labels, 0.9 if len(pieces) == 1 else 0.65)

@@ -5,14 +5,14 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import softmax
 
-from pybnpmix.columns.measurement import robust_scaling
+from pybnpmix.columns.latent import modelled
+from pybnpmix.inputs.scaling import robust_scaling
 from pybnpmix.numerics.arrays import Floats, Ints
 from pybnpmix.plots import observations, reading
 from pybnpmix.plots.columns import level_columns
 from pybnpmix.plots.kinds import MANY_ROWS, OPTIONAL_CLUSTERS
 from pybnpmix.plots.reading import Fits
 from pybnpmix.plots.sheet import Sheet
-from pybnpmix.posterior.checks.replicates import modelled_columns
 from pybnpmix.posterior.points import read_dimension
 from pybnpmix.posterior.separation import RIDGE
 
@@ -61,7 +61,7 @@ def show_merged(kind: str, by_default: bool, fits: Fits, sheet: Sheet) -> None:
     if untold and (unasked or kind == "groups"):
         sheet.options = options = replace(options, show_clust=True)
     by_cluster = options.show_clust or (kind not in OPTIONAL_CLUSTERS and options.show_clust is None)
-    free = modelled_columns(fit)
+    free = np.array(modelled(fit.data.columns), int)
     if not by_cluster or options.dimension is not None or len(free) <= _ROOM.get(kind, np.inf):
         return
     labels = fit.labels(options.partition)

@@ -12,7 +12,7 @@ from pybnpmix.inputs.messages import listing
 from pybnpmix.numerics.arrays import Floats
 from pybnpmix.plots import curves, empirical, reading, slices
 from pybnpmix.plots.axes import Axis
-from pybnpmix.plots.columns import Column, censored_columns, ordered_columns
+from pybnpmix.plots.columns import ColumnView, censored_columns, ordered_columns
 from pybnpmix.plots.reading import Fits
 from pybnpmix.plots.sheet import Rows, Sheet
 from pybnpmix.plots.slices import Slice
@@ -74,7 +74,7 @@ def _add_empirical(
     """Each curve is that of a slice's own rows, over the range of its fitted curve."""
     paths, crosses, names = [], [], set()
     for piece, frame in zip(pieces, fitted, strict=True):
-        column = Column(fit, piece.column)
+        column = ColumnView(fit, piece.column)
         cells = column.cells[piece.rows(fit, np.arange(fit.n_rows))]
         if (found := empirical.estimate(cells, column.discrete)) is None:
             continue
@@ -131,7 +131,7 @@ def _draw(kind: str, fits: Fits, sheet: Sheet) -> None:
     curves.label_axes(sheet, fit, *columns)
     sheet.y = "survival probability" if kind == "survival" else "cumulative probability"
     if len(set(panels)) > 1 or (apart and conditional):
-        digits = max(len(f"{np.abs(Column(fit, j).seen).max():.0f}") for j in columns)
+        digits = max(len(f"{np.abs(ColumnView(fit, j).seen).max():.0f}") for j in columns)
         scales = "free_x" if len(columns) > 1 else "fixed"
         sheet.facet(list(dict.fromkeys(panels)), scales, inches=np.clip(0.28 * digits, 1.5, 3))
         sheet.x = "" if len(columns) > 1 else sheet.x

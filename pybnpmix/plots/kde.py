@@ -7,7 +7,7 @@ import numpy as np
 from scipy.stats import norm
 
 from pybnpmix.numerics.arrays import Floats
-from pybnpmix.plots.columns import Column
+from pybnpmix.plots.columns import ColumnView
 from pybnpmix.posterior.posterior import Posterior
 
 #: Bandwidths beyond which a value adds nothing, and those by which a surface reaches past the values.
@@ -15,7 +15,7 @@ _REACH, _MARGIN = 8, 4
 
 
 def require_values(fit: Posterior, columns: list[int]) -> None:
-    for column in (Column(fit, j) for j in columns):
+    for column in (ColumnView(fit, j) for j in columns):
         faults = {"censored values": column.censored, "levels": column.ticks, "a point mass": column.masses}
         for fault in (fault for fault, found in faults.items() if found):
             raise ValueError(

@@ -251,7 +251,7 @@ def _preferences(fits: Fits, options: Options) -> list[str]:
         order = ["survival", "density"] if times else ["density", "cdf"]
     elif fit.regression:
         order = ["scatter", "conditional", "regression"]
-        order = order[::-1] if large or fit.run.goal is not None else order
+        order = order[::-1] if large or fit.run.automatic else order
     elif fit.grouped:
         order = _for_groups(fit, options)
     else:
@@ -259,7 +259,7 @@ def _preferences(fits: Fits, options: Options) -> list[str]:
         order = {1: ["density"], 2: ["contour", "scatter"]}.get(columns, ["pairs", "density"])
         if set(shown) <= set(level_columns(fit)) and (columns > 1 or options.dimension is None):
             order = ["levels", *order]
-        if fit.run.goal is not None and options.dimension is None and len(shown) >= MANY_COLUMNS:
+        if fit.run.automatic and options.dimension is None and len(shown) >= MANY_COLUMNS:
             order = ["projection", *order] if options.show_clust is not False else order
     if times == shown[:1] == shown and not fit.regression:
         order = ["survival", *order]

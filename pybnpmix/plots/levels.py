@@ -7,19 +7,19 @@ import plotnine as p9
 from pybnpmix.inputs.messages import listing
 from pybnpmix.numerics.arrays import Ints
 from pybnpmix.plots import reading, slices
-from pybnpmix.plots.columns import Column, level_columns
+from pybnpmix.plots.columns import ColumnView, level_columns
 from pybnpmix.plots.options import percent
 from pybnpmix.plots.reading import Fits
 from pybnpmix.plots.sheet import Sheet
 from pybnpmix.plots.style import PALE
 from pybnpmix.plots.ticks import Ticks
-from pybnpmix.posterior import separation
+from pybnpmix.posterior import traits
 from pybnpmix.posterior.posterior import Posterior
 
 _MOST_COLUMNS, _MOST_LEVELS, _MOST_CLUSTERS = 12, 12, 8
 
 
-def _counts(column: Column, labels: Ints) -> Ints:
+def _counts(column: ColumnView, labels: Ints) -> Ints:
     """(clusters, levels) the rows whose level is known."""
     assert column.levels is not None
     counts, known = np.zeros((labels.max() + 1, len(column.levels)), np.int64), column.exact
@@ -34,7 +34,7 @@ def _association(counts: Ints) -> float:
     return float(terms.sum() - np.prod(np.subtract(counts.shape, 1)))
 
 
-def _columns(fit: Posterior, sheet: Sheet, labels: Ints) -> list[Column]:
+def _columns(fit: Posterior, sheet: Sheet, labels: Ints) -> list[ColumnView]:
     found = level_columns(fit)
     if sheet.options.dimension is not None:
         asked = slices.columns(fit, sheet, _MOST_COLUMNS)
@@ -48,9 +48,9 @@ def _columns(fit: Posterior, sheet: Sheet, labels: Ints) -> list[Column]:
         sheet.note(
             f"These {_MOST_COLUMNS} of the {len(found)} columns of levels differ most between clusters."
         )
-        ranked = sorted(found, key=lambda j: -_association(_counts(Column(fit, j), labels)))
+        ranked = sorted(found, key=lambda j: -_association(_counts(ColumnView(fit, j), labels)))
         found = sorted(ranked[:_MOST_COLUMNS])
-    return [Column(fit, j) for j in found]
+    return [ColumnView(fit, j) for j in found]
 
 
 def levels(fits: Fits, sheet: Sheet) -> None:
@@ -61,7 +61,7 @@ def levels(fits: Fits, sheet: Sheet) -> None:
     k, frames, bars, ticks = min(len(overlaps), _MOST_CLUSTERS), [], [], {}
     if k < len(overlaps):
         sheet.note(f"The first {k} of {len(overlaps)} clusters.")
-    clusters = separation.by_cluster(fit.mixtures, overlaps[:k], fit.observed)
+    clusters = traits.by_cluster(fit.mixtures, overlaps[:k], fit.observed)
     for column in columns:
         assert column.levels is not None and column.ticks is not None
         name, counts = fit.columns[column.index], _counts(column, labels).sum(axis=0)
@@ -71,7 +71,7 @@ def levels(fits: Fits, sheet: Sheet) -> None:
         y, names = -np.arange(len(kept), dtype=float), [column.ticks.labels[i] for i in kept]
         place, ticks[name] = {"label": names, "panel": name}, Ticks(tuple(y), tuple(names))
         bars.append(pd.DataFrame({"x": counts[kept] / max(counts.sum(), 1), "y": y, **place}))
-        shares = separation.bin_shares(clusters.marginal([column.index]), k, column.levels)
+        shares = traits.bin_shares(clusters.marginal([column.index]), k, column.levels)
         for cluster in range(k):
             draws = shares[cluster][:, kept]
             low, high = np.quantile(draws, options.tails, axis=0)

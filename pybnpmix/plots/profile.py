@@ -10,51 +10,42 @@ import plotnine as p9
 
 from pybnpmix.numerics.arrays import Floats, Ints
 from pybnpmix.plots import reading, slices
-from pybnpmix.plots.columns import Column
+from pybnpmix.plots.columns import ColumnView
 from pybnpmix.plots.labels import Text
 from pybnpmix.plots.options import percent
 from pybnpmix.plots.reading import Fits
 from pybnpmix.plots.sheet import MOST_INCHES, Sheet
 from pybnpmix.plots.style import GREY, INK
 from pybnpmix.plots.ticks import Ticks
-from pybnpmix.posterior import separation
 from pybnpmix.posterior.mixtures import Mixtures
+from pybnpmix.posterior.traits import bin_cuts, bin_shares, by_cluster, column_traits, medians
 
 #: The lines of a panel, by default and when the columns are named.
 _LINES, _MOST_LINES = 12, 40
-#: Values that share one of so many bins count as tied.
-_BINS = 64
 #: The inches of a line, and of a panel's strip and margin.
 _LINE, _STRIP = 0.2, 0.5
 
 
-class Trait(NamedTuple):
-    """A column, or one level of it."""
+class Line(NamedTuple):
+    """A `Trait` of a column, under its name."""
 
     name: str
-    column: Column
-    #: (k, T) Somers' D.
+    column: ColumnView
     draws: Floats
-    #: (k,) for a level, its probability.
-    shares: Floats | None = None
+    shares: Floats | None
 
 
-def _traits(column: Column, clusters: Mixtures, sizes: Ints) -> Iterator[Trait]:
-    cuts = column.levels
-    if cuts is None:
-        quantiles = np.quantile(column.seen, np.linspace(0, 1, _BINS + 1), method="nearest")
-        cuts = np.union1d(quantiles, [np.nextafter(m, -np.inf) for m in column.masses])
-    shares = separation.bin_shares(clusters.marginal([column.index]), len(sizes), cuts)
-    if not column.nominal:
-        yield Trait(column.fit.columns[column.index], column, separation.somers_d(shares, sizes))
-        return
-    for i in [1] if len(cuts) == 2 else range(len(cuts)):
-        own = shares[..., i]
-        draws = separation.somers_d(np.stack([1 - own, own], axis=2), sizes)
-        yield Trait(column.named(cuts[i]), column, draws, own.mean(axis=1))
+def _lines(column: ColumnView, clusters: Mixtures, sizes: Ints) -> Iterator[Line]:
+    """Gives a line for the column or for each level. Of two levels, the second says all."""
+    cuts = bin_cuts(column.described, column.seen)
+    shares = bin_shares(clusters.marginal([column.index]), len(sizes), cuts)
+    found = list(column_traits(shares, sizes, cuts if column.nominal else None))
+    for trait in found[len(found) == 2 :]:
+        name = column.described.name if trait.level is None else column.named(trait.level)
+        yield Line(name, column, trait.draws, trait.shares)
 
 
-def _strongest(traits: list[Trait], sizes: Ints, most: int) -> list[Trait]:
+def _strongest(traits: list[Line], sizes: Ints, most: int) -> list[Line]:
     """Each cluster's strongest, and then those that are strongest on average; in that order of averages."""
     strength = np.abs([trait.draws.mean(axis=1) for trait in traits])
     order = np.argsort(-strength @ np.sqrt(sizes), kind="stable").tolist()
@@ -62,19 +53,19 @@ def _strongest(traits: list[Trait], sizes: Ints, most: int) -> list[Trait]:
     return [traits[i] for i in order if i in kept]
 
 
-def _typical(trait: Trait, clusters: Mixtures, k: int) -> list[str]:
+def _typical(trait: Line, clusters: Mixtures, k: int) -> list[str]:
     column = trait.column
     if trait.shares is not None:
         return [f"{share:.0%}" for share in trait.shares]
-    medians = separation.medians(clusters.marginal([column.index]), k)
+    middles = medians(clusters.marginal([column.index]), k)
     if column.ticks is not None:
-        return [column.ticks.short[i] for i in np.searchsorted(column.levels, medians)]  # type: ignore[arg-type]
+        return [column.ticks.short[i] for i in np.searchsorted(column.levels, middles)]  # type: ignore[arg-type]
     spread, last = np.subtract(*np.quantile(column.seen, [0.9, 0.1])) or 1, column.seen.max()
     digits = 0 if column.discrete else 1 - math.floor(math.log10(spread / 3))
     if not -5 <= digits <= 5:
-        return [f"{median:.3g}" for median in medians]
-    texts = [f"{round(value, digits) + 0.0:,.{max(digits, 0)}f}" for value in np.minimum(medians, last)]
-    return [">" * bool(median > last) + text for median, text in zip(medians, texts, strict=True)]
+        return [f"{median:.3g}" for median in middles]
+    texts = [f"{round(value, digits) + 0.0:,.{max(digits, 0)}f}" for value in np.minimum(middles, last)]
+    return [">" * bool(median > last) + text for median, text in zip(middles, texts, strict=True)]
 
 
 def profile(fits: Fits, sheet: Sheet) -> None:
@@ -82,11 +73,11 @@ def profile(fits: Fits, sheet: Sheet) -> None:
     fit, options = reading.lead(fits), sheet.options
     sizes = np.bincount(fit.labels(options.partition))
     clusters, total = (
-        separation.by_cluster(fit.mixtures, fit.overlaps(options.partition), fit.observed),
+        by_cluster(fit.mixtures, fit.overlaps(options.partition), fit.observed),
         len(sizes),
     )
-    columns = [Column(fit, j) for j in slices.columns(fit, sheet, len(fit.columns))]
-    every = [trait for column in columns for trait in _traits(column, clusters, sizes)]
+    columns = [ColumnView(fit, j) for j in slices.columns(fit, sheet, len(fit.columns))]
+    every = [trait for column in columns for trait in _lines(column, clusters, sizes)]
     traits = _strongest(every, sizes, _LINES if options.dimension is None else _MOST_LINES)
     across = options.wrap_dim[1] if options.wrap_dim else 2 if total == 4 else 3 if total <= 9 else 5
     each = _STRIP + _LINE * max(len(traits), 1.5)

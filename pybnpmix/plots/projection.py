@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 import plotnine as p9
 
-from pybnpmix.columns.measurement import robust_scaling
+from pybnpmix.inputs.scaling import robust_scaling
 from pybnpmix.numerics.arrays import Floats, Ints
 from pybnpmix.plots import observations, reading, slices
 from pybnpmix.plots.axes import EVERYTHING, bulk, quartiles
-from pybnpmix.plots.columns import Column
+from pybnpmix.plots.columns import ColumnView
 from pybnpmix.plots.reading import Fits
 from pybnpmix.plots.sheet import Sheet
 from pybnpmix.plots.ticks import shortened
@@ -26,7 +26,7 @@ def _features(fit: Posterior, columns: list[int], rows: Ints) -> pd.DataFrame:
     """Numbers on the scale on which they are modelled, and an indicator for each common category."""
     found = []
     for j in columns:
-        column, name, values = Column(fit, j), fit.columns[j], fit.filled[rows, j]
+        column, name, values = ColumnView(fit, j), fit.columns[j], fit.filled[rows, j]
         if column.nominal:
             levels, counts = np.unique(values, return_counts=True)
             common = levels[1:] if len(levels) == 2 else levels[np.argsort(-counts)[:_MOST_LEVELS]]
@@ -91,7 +91,7 @@ def projection(fits: Fits, sheet: Sheet) -> None:
     sheet.outside["this plane" if len(rows) == fit.n_rows else "the sample"] = int(
         (inside != z).any(axis=1).sum()
     )
-    gaps = ~np.all([Column(fit, j).exact for j in columns], axis=0)
+    gaps = ~np.all([ColumnView(fit, j).exact for j in columns], axis=0)
     frame["imputed"] = gaps[frame["row"].to_numpy(int)]
     sheet.width, sheet.height = 6.6, 5.6
     sheet.x, sheet.y = "first direction", "second direction"

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from pybnpmix.families.subspace import SubspaceFamily
 from pybnpmix.inputs.messages import listing
 from pybnpmix.numerics.arrays import Floats
 from pybnpmix.plots.options import Options, percent
@@ -74,7 +73,7 @@ def has_distributions(fit: Posterior) -> bool:
 
 
 def require_plane(fit: Posterior, columns: list[int]) -> None:
-    if isinstance(fit.family, SubspaceFamily) and np.linalg.matrix_rank(fit.family.basis[columns], 1e-6) < 2:
+    if fit.family is not None and np.linalg.matrix_rank(fit.family.unlinked.plane[2][columns], 1e-6) < 2:
         raise ValueError(
             f"In columns {listing([fit.columns[j] for j in columns])} the rows lie on a line, so there are "
             'no contours. Give another dimension, or kind="scatter".'

@@ -9,7 +9,7 @@ import pandas as pd
 from pybnpmix.numerics.arrays import Bools, Floats
 from pybnpmix.plots import reading, stored
 from pybnpmix.plots.axes import Axis
-from pybnpmix.plots.columns import Column
+from pybnpmix.plots.columns import ColumnView
 from pybnpmix.plots.options import Options, percent
 from pybnpmix.plots.sheet import Sheet
 from pybnpmix.posterior import weighting
@@ -33,7 +33,7 @@ def thresholds(surface: Surface, levels: list[float], total: float = 1.0) -> dic
     return {level: float(np.interp(level, mass, z.ravel()[order])) for level in levels if level < mass[-1]}
 
 
-def _spread(column: Column, values: Floats, z: Floats) -> tuple[Floats, Floats]:
+def _spread(column: ColumnView, values: Floats, z: Floats) -> tuple[Floats, Floats]:
     """Positions, and z along its first axis as a density there: a level or a point mass becomes a strip."""
     if column.levels is not None:
         width = _LEVEL_WIDTH * column.step
@@ -54,7 +54,7 @@ def _spread(column: Column, values: Floats, z: Floats) -> tuple[Floats, Floats]:
 
 
 def note_masses(sheet: Sheet, fit: Posterior, columns: list[int]) -> None:
-    if any(Column(fit, j).masses for j in columns):
+    if any(ColumnView(fit, j).masses for j in columns):
         sheet.note("A point mass is a narrow strip along its bound.")
 
 
@@ -103,7 +103,9 @@ def of_fit(
     if not fit.has_mixtures:
         return stored.surface(fit, columns, size)
     reading.require_plane(fit, columns)
-    cost = 2 * panels * size**2 * (reading.SLOW / 4 if any(Column(fit, j).discrete for j in columns) else 1)
+    cost = (
+        2 * panels * size**2 * (reading.SLOW / 4 if any(ColumnView(fit, j).discrete for j in columns) else 1)
+    )
     mixtures = weighting.averaged(reading.affordable(fit.mixtures, cost), fit.observed)
     return of_mixtures(fit, mixtures, columns, options, level, size)
 

@@ -9,7 +9,7 @@ import plotnine as p9
 from pybnpmix.numerics.arrays import Floats, Ints
 from pybnpmix.plots import covariates, curves, observations, reading, slices
 from pybnpmix.plots.axes import EVERYTHING, Axis, Range, bulk, set_axis
-from pybnpmix.plots.columns import Column, scatter
+from pybnpmix.plots.columns import ColumnView, scatter
 from pybnpmix.plots.options import percent
 from pybnpmix.plots.reading import Fits
 from pybnpmix.plots.sheet import Rows, Sheet
@@ -28,7 +28,7 @@ POINTS_ON_HEAT = 2500
 
 def covariate_axes(sheet: Sheet, fit: Posterior, factors: bool = False) -> tuple[list[str], int]:
     """Set up a panel for each chosen covariate. Returns them, and the response's column."""
-    names = covariates.chosen(fit, sheet, factors or fit.run.goal is not None)
+    names = covariates.chosen(fit, sheet, factors or fit.run.automatic)
     (column,) = slices.exactly(1, fit, sheet)
     sheet.x, sheet.y = names[0] if len(names) == 1 else "", fit.columns[column]
     set_axis(sheet, "y", [Axis(fit, column, sheet.options)])
@@ -169,7 +169,7 @@ def _means(
         x, rows = sweep(sheet, first, name, 100)
         points = Points(np.zeros((len(x), 1)), covariates.design(first, fit, rows))
         values = reading.estimate(mixtures, functionals.expectation, points, sheet.options)
-        values = {part: Column(first, column).place(value) for part, value in values.items()}
+        values = {part: ColumnView(first, column).place(value) for part, value in values.items()}
         frames.append(along(first, name, pd.DataFrame({"x": x, **values})))
     return frames
 
@@ -185,7 +185,7 @@ def _quantiles(
         design = covariates.design(fit, fit, rows)
         for q in probabilities:
             y = mixtures.mean(functionals.quantiles, Points(np.full((len(x), 1), q), design))
-            y = Column(fit, column).place(y)
+            y = ColumnView(fit, column).place(y)
             frames.append(along(fit, name, pd.DataFrame({"x": x, "y": y, "curve": percent(q)})))
     return frames
 
@@ -209,7 +209,7 @@ def _add_means(sheet: Sheet, frames: list[pd.DataFrame], by: str | None) -> None
 def regression(fits: Fits, sheet: Sheet) -> None:
     first, options = reading.lead(fits), sheet.options
     names, column = covariate_axes(sheet, first)
-    unmeasured = Column(first, column).labelled or Column(first, column).categorical
+    unmeasured = ColumnView(first, column).labelled or ColumnView(first, column).categorical
     if unmeasured and len(fits) > 1:
         raise ValueError(f'{sheet.y!r} holds levels, which have no mean to compare. Use kind="conditional".')
     if len(fits) == 1:

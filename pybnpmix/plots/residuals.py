@@ -7,7 +7,7 @@ import plotnine as p9
 from pybnpmix.numerics.arrays import Floats
 from pybnpmix.plots import covariates, observations, reading
 from pybnpmix.plots.axes import EVERYTHING
-from pybnpmix.plots.columns import Column
+from pybnpmix.plots.columns import ColumnView
 from pybnpmix.plots.reading import Fits
 from pybnpmix.plots.regression import covariate_axes, positions, window
 from pybnpmix.plots.sheet import Sheet
@@ -29,7 +29,7 @@ def _means(values: pd.Series, x: Floats, residuals: Floats) -> pd.DataFrame:
 def residuals(fits: Fits, sheet: Sheet) -> None:
     fit = reading.lead(fits)
     names, column = covariate_axes(sheet, fit, factors=True)
-    if Column(fit, column).categorical:
+    if ColumnView(fit, column).categorical:
         raise ValueError(f'The levels of {sheet.y!r} have no order, so no residuals. Use kind="predictive".')
     sheet.ticks["y"].clear()
     sheet.outside.pop(sheet.y)
@@ -61,5 +61,5 @@ def residuals(fits: Fits, sheet: Sheet) -> None:
         "they are standard normal everywhere, and 95% lie between the dashed lines.",
         first=True,
     )
-    if not Column(fit, column).exact[rows].all():
+    if not ColumnView(fit, column).exact[rows].all():
         sheet.note("A censored row's residual is drawn at random from those that it might have.")

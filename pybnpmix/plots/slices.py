@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pybnpmix.columns.latent import modelled
 from pybnpmix.inputs.cells import is_exact, is_missing
 from pybnpmix.numerics.arrays import Bools, Floats, Ints
 from pybnpmix.plots import covariates, heaps, kde, marks, reading, stored
 from pybnpmix.plots.axes import Axis
-from pybnpmix.plots.columns import Column
+from pybnpmix.plots.columns import ColumnView
 from pybnpmix.plots.options import Options
 from pybnpmix.plots.reading import Fits
 from pybnpmix.plots.sheet import Sheet, distinct
 from pybnpmix.posterior import weighting
-from pybnpmix.posterior.checks.replicates import modelled_columns
 from pybnpmix.posterior.conditional import Conditional
 from pybnpmix.posterior.mixtures import Mixtures, Points, Reading, density
 from pybnpmix.posterior.points import Given, read_dimension, read_given
@@ -50,7 +50,7 @@ class Slice:
         return rows if len(rows) >= _LEAST_ROWS else rows[:0]
 
     def cells(self, fit: Posterior) -> Floats:
-        return Column(fit, self.column).cells[self.rows(fit, np.arange(fit.n_rows))]
+        return ColumnView(fit, self.column).cells[self.rows(fit, np.arange(fit.n_rows))]
 
 
 def _at(fit: Posterior, at: Any) -> Bools:
@@ -63,7 +63,7 @@ def _at(fit: Posterior, at: Any) -> Bools:
 def _within(fit: Posterior, given: Given | None) -> Bools:
     found = np.ones(fit.n_rows, bool)
     for index, (low, high) in zip(given.columns, given.cells[0], strict=True) if given else ():
-        column = Column(fit, index)
+        column = ColumnView(fit, index)
         found &= low < high or column.discrete or low in column.masses
         found &= (low <= column.cells[:, 0]) & (column.cells[:, 1] <= high)
     return found
@@ -81,7 +81,9 @@ def given_columns(fit: Posterior, options: Options) -> list[int]:
 
 def numbers_first(fit: Posterior, among: list[int]) -> list[int]:
     """Then the ordinal columns, and then the categorical ones, which make the poorest axes."""
-    return sorted(among, key=lambda j: (Column(fit, j).levels is not None, Column(fit, j).categorical))
+    return sorted(
+        among, key=lambda j: (ColumnView(fit, j).levels is not None, ColumnView(fit, j).categorical)
+    )
 
 
 def columns(fit: Posterior, sheet: Sheet, most: int, among: list[int] | None = None) -> list[int]:
@@ -89,7 +91,7 @@ def columns(fit: Posterior, sheet: Sheet, most: int, among: list[int] | None = N
     known, given = reading.names(fit), given_columns(fit, sheet.options)
     if sheet.options.dimension is not None:
         return list(dict.fromkeys(read_dimension(sheet.options.dimension, tuple(known))))
-    free = [int(column) for column in modelled_columns(fit) if column not in given]
+    free = [column for column in modelled(fit.data.columns) if column not in given]
     if given and not free:
         raise ValueError("Every column is given. Choose the one to draw with dimension.")
     free = [column for column in free if among is None or column in among] or free or [0]
@@ -269,7 +271,7 @@ def _curves_of(first: Posterior, fit: Posterior, slices: list[Slice], options: O
 def _kde(fit: Posterior, piece: Slice, grid: Floats) -> pd.DataFrame:
     kde.require_values(fit, [piece.column])
     cells = piece.cells(fit)
-    few = Column(fit, piece.column).discrete and len(grid) <= marks.MOST_COUNTS
+    few = ColumnView(fit, piece.column).discrete and len(grid) <= marks.MOST_COUNTS
     y = kde.curve(cells[is_exact(cells), 0], grid)
     return pd.DataFrame({"x": grid, "y": y, "mark": "count" if few else "curve"})
 

@@ -13,7 +13,8 @@ from pybnpmix.numerics.arrays import Floats
 from pybnpmix.posterior.cluster_table import cluster_table
 from pybnpmix.posterior.labelling import cluster_densities, cluster_sizes
 from pybnpmix.posterior.mixtures import Points
-from pybnpmix.posterior.points import locate, require_possible
+from pybnpmix.posterior.new_values import NewValues
+from pybnpmix.posterior.points import locate
 from pybnpmix.posterior.posterior import Posterior
 
 #: A point is in a void if its log density is this far below that at all neighbours: five standard deviations.
@@ -87,8 +88,9 @@ def shares_among(
 
 def predict_proba(posterior: Posterior, points: Any, x: Any, group: Any, partition: Any) -> Any:
     family = posterior.mixtures.family  # a fit without them says so before it finds fault with the points
-    located, index = locate(posterior.data, points, x, group, gaps=True)
-    require_possible(family, located, posterior.columns, index, "points")
+    located, index = locate(
+        posterior.data, points, x, group, gaps=True, admit=NewValues(posterior.data, family).for_conditioning
+    )
     values = membership(posterior, located, partition)
     return values if index is None else pd.DataFrame(values, index=index).rename_axis(columns="cluster")
 

@@ -2,30 +2,27 @@
 
 import numpy as np
 
-from pybnpmix.families.product import ProductFamily
+from pybnpmix.inputs import remedies
 from pybnpmix.inputs.messages import warn
-from pybnpmix.numerics.arrays import Floats
+from pybnpmix.inputs.scaling import some_rows
 from pybnpmix.posterior.mixtures import Mixtures
 from pybnpmix.posterior.run import Run
+from pybnpmix.warnings import FitWarning
 
 _DRAWS = 10
 
-#: By whether the components are regressions.
-ROUNDING_REMEDY = {
-    False: "Use bnp.fit, or kernel=bnp.kernels.AdaptiveNormal(), which takes a rounded value as an interval; "
-    "resolution= gives it the step.",
-    True: "Jitter the response by its rounding step, or keep variances from 0 with hyper=False and a "
-    "larger b0.",
-}
 
-
-def interval_steps(run: Run) -> Floats:
-    """(p,) the width of the interval that a value stands for; 0 if the kernel takes it as exact."""
-    steps, prior = np.zeros(run.data.y.shape[1]), {} if run.model is None else run.model.prior
-    if isinstance(run.family, ProductFamily):
-        for columns in run.family.columns:
-            steps[list(columns.positions)] = columns.own(prior).get("resolution", 0)
-    return steps + prior.get("resolution", 0)  # type: ignore[no-any-return]
+def rounding_remedy(regression: bool) -> str:
+    """Says how to keep components, or regressions, off tied values."""
+    if regression:
+        fixed = remedies.argument("hyper", False)
+        return (
+            f"Jitter the response by its rounding step, or bound its variance with {fixed} and a larger b0."
+        )
+    return (
+        f"Use {remedies.phrase('learnt_prior')}, which takes a rounded value as an interval; "
+        f"{remedies.argument('resolution')} gives it the step."
+    )
 
 
 def collapsed_columns(run: Run) -> list[int]:
@@ -40,7 +37,8 @@ def collapsed_columns(run: Run) -> list[int]:
     scales = family.scales(mixtures.atoms[occupied])
     found = []
     for j, (column, scale) in enumerate(zip(run.data.known.T, scales.T, strict=True)):
-        values = column[~np.isnan(column)][:: 1 + len(column) // 5000]
+        values = column[~np.isnan(column)]
+        values = values[some_rows(len(values), 5000)]
         gaps = np.diff(np.unique(values))
         if len(gaps) + 1 >= len(values):
             continue
@@ -52,11 +50,12 @@ def collapsed_columns(run: Run) -> list[int]:
 
 def warn_of_collapse(run: Run) -> None:
     """A narrow component inside an interval is no fault of a kernel that models the rounding."""
-    steps = interval_steps(run)
-    if not steps.all() and (columns := [j for j in collapsed_columns(run) if steps[j] == 0]):
+    steps = [column.interval for column in run.data.columns]
+    if not all(steps) and (columns := [j for j in collapsed_columns(run) if steps[j] == 0]):
         assert run.family is not None
         warn(
             "A cluster's variance has collapsed onto tied values in column "
             f"{run.data.y_names[columns[0]]!r}, so the density has spikes there. "
-            f"{ROUNDING_REMEDY[run.family.regression]}"
+            f"{rounding_remedy(run.family.regression)}",
+            FitWarning,
         )

@@ -4,15 +4,12 @@ from collections import defaultdict
 
 import numpy as np
 
-from pybnpmix.columns.links import support_of
+from pybnpmix.columns.column import Column
 from pybnpmix.columns.screening import left_out_note
+from pybnpmix.inputs import remedies
 from pybnpmix.inputs.cells import is_censored, is_missing
 from pybnpmix.inputs.messages import count, listing
-from pybnpmix.kernels.contract import Kernel
-from pybnpmix.kernels.product import Product
 from pybnpmix.numerics.arrays import Bools, Floats
-from pybnpmix.posterior.checks.replicates import modelled_columns
-from pybnpmix.posterior.collapse import interval_steps
 from pybnpmix.posterior.posterior import Posterior
 
 _SHOWN = 8
@@ -24,50 +21,42 @@ def _some(items: list[str], separator: str = ", ", where: str = "") -> str:
     return f"{separator.join(items[:_SHOWN])} and {len(items) - _SHOWN:,} more{where}"
 
 
-def _logarithmic(kernel: Kernel) -> set[str]:
-    if isinstance(kernel, Product):
-        return set().union(*map(_logarithmic, kernel.parts.values()))
-    return set(getattr(kernel, "log", None) or ())
-
-
-def _kind(fit: Posterior, column: int, log: bool) -> str:
-    assert fit.family is not None
-    own = fit.family.of_column(column)
-    words = own.kind
+def _kind(column: Column) -> str:
+    words = column.kind
     if isinstance(words, tuple):
-        low, high = support_of(words)
+        low, high = column.support
         words = f"from {low:g} to {high:g}".replace("from -inf", "up").replace("to inf", "up")
-    if log:
-        words += f", on a {'logit' if np.isfinite(own.support).all() else 'log'} scale"
-    if own.masses:
-        words += f", with a point mass at {' and at '.join(f'{mass:g}' for mass in own.masses)}"
+    if scale := column.link.scale:
+        words += f", on {'an' if scale == 'asinh' else 'a'} {scale} scale"
+    if column.masses:
+        words += f", with a point mass at {' and at '.join(f'{mass:g}' for mass in column.masses)}"
     return words  # type: ignore[no-any-return]
 
 
 def _kinds(fit: Posterior) -> dict[str, str]:
-    """Columns of one kind are named together. Nothing is said where no kind but continuous was possible."""
-    assert fit.model is not None
-    logs, columns = _logarithmic(fit.model.kernel), defaultdict(list)
-    for j, name in enumerate(fit.columns):
-        columns[_kind(fit, j, name in logs)].append(name)
-    if fit.run.goal is None and list(columns) == ["continuous"]:
+    """Names the columns of each kind together, unless no kind but continuous was possible."""
+    columns = defaultdict(list)
+    for column in fit.data.columns:
+        columns[_kind(column)].append(column.name)
+    if not fit.run.automatic and list(columns) == ["continuous"]:
         return {}
     kinds = [f"{listing(names, 6)}: {kind}" for kind, names in columns.items()]
-    return {"Types": _some(kinds, "; ", " kinds, in fit.types")}
+    return {"Types": _some(kinds, "; ", f" kinds, in {remedies.phrase('field', 'types')}")}
 
 
 def _measurement(fit: Posterior) -> dict[str, str]:
-    found, names, modelled = {}, fit.columns, modelled_columns(fit)
-    steps = interval_steps(fit.run)
-    if rounded := [f"{names[j]!r} to {steps[j]:g}" for j in modelled if steps[j] > 0]:
-        how = "stands for its interval" if fit.run.total_rows is None else "is put at random in its interval"
-        found["Rounded"] = f"{_some(rounded, where=', in fit.prior')}; a value {how}"
-    elif fit.run.goal is not None:
+    found, data = {}, fit.run.data
+    if rounded := [f"{c.name!r} to {c.step:g}" for c in data.columns if c.interval and not c.derivation]:
+        how = "is put at random in its interval" if fit.run.sharded else "stands for its interval"
+        found["Rounded"] = f"{_some(rounded, where=remedies.phrase('in_prior'))}; a value {how}"
+    elif fit.run.automatic:
         found["Rounded"] = "no column"
-    if derived := [names[j] for j in np.setdiff1d(np.arange(len(names)), modelled)]:
+    if derived := [column.name for column in data.columns if column.derivation]:
         found["Derived"] = (
             f"{listing(derived)}: constant or linear in the other columns, whose density is given"
         )
+    if copies := len(data.y) - len(data.own_rows):
+        found["Copies"] = f"{count(copies, 'row')}, counted once with the rows that they repeat"
     return found
 
 
@@ -97,8 +86,8 @@ def column_facts(fit: Posterior) -> dict[str, str]:
     data = fit.run.data
     found = {} if fit.model is None else _kinds(fit) | _measurement(fit)
     if data.cells is not None:
-        among = "" if fit.run.total_rows is None else "among the watched rows, "
+        among = "among the watched rows, " if fit.run.sharded else ""
         found |= {name: among + text for name, text in _gaps(data.cells, fit.columns).items()}
     if data.form is not None and data.form.reasons:
-        found["Left out"] = left_out_note(data.form.reasons).replace(" is left out:", ":").removesuffix(".")
+        found["Left out"] = left_out_note(data.form.reasons, data.form.others, "").removesuffix(".")
     return found

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from pybnpmix.inputs import validate
+from pybnpmix.inputs import remedies, validate
 from pybnpmix.inputs.cells import is_censored
 from pybnpmix.numerics.memory import require_memory
 from pybnpmix.observations.candidates import CANDIDATES
@@ -15,6 +15,7 @@ from pybnpmix.observations.form import decoded
 from pybnpmix.posterior import bands, functionals
 from pybnpmix.posterior.conditional import Conditional
 from pybnpmix.posterior.mixtures import Mixtures, Reading, density, log_density
+from pybnpmix.posterior.new_values import NewValues
 from pybnpmix.posterior.points import Given, Located, locate, pair, read_columns, read_given
 from pybnpmix.posterior.posterior import PREDICTION_DRAWS, Posterior
 
@@ -57,11 +58,12 @@ def _require_order(posterior: Posterior, column: int, method: str) -> None:
     name = posterior.columns[column]
     dtype = posterior.data.categories.get(name)
     labelled = dtype is not None and dtype.categories.inferred_type != "boolean"
-    unordered = posterior.mixtures.family.of_column(column).kind == "categorical"
+    unordered = posterior.data.columns[column].categorical
     if (labelled and (unordered or method == "conditional_mean")) or (unordered and method == "quantile"):
+        method = remedies.phrase(method) if method == "conditional_mean" else method
         raise ValueError(
             f"{name!r} holds levels, for which {method} has no meaning. Their probabilities are given by "
-            f"pdf(levels, dimension={name!r})."
+            f"{remedies.phrase('level_chances', name)}."
         )
 
 
@@ -94,6 +96,7 @@ def _curve(
         given,
         gaps=not single,
         x_gaps=single != "hazard",
+        admit=None if single else NewValues(posterior.data, posterior.mixtures.family).for_density,
     )
     return _report(mixtures, reading, located, query)
 

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pybnpmix.columns.links import support_of
 from pybnpmix.numerics.arrays import Floats, Ints
 from pybnpmix.posterior.labelling import all_labels
 from pybnpmix.posterior.posterior import Posterior
@@ -37,10 +36,9 @@ def columns(posterior: Posterior) -> list[str]:
 
 def types(posterior: Posterior) -> dict[str, Any] | None:
     """Each column's kind, as ``types=`` takes it. Bounds are a pair."""
-    if (family := posterior.family) is None:
+    if posterior.family is None:
         return None
-    kinds = {name: family.of_column(j).kind for j, name in enumerate(posterior.columns)}
-    return {name: support_of(kind) if isinstance(kind, tuple) else kind for name, kind in kinds.items()}
+    return {c.name: c.support if isinstance(c.kind, tuple) else c.kind for c in posterior.data.columns}
 
 
 def coefficients(posterior: Posterior) -> list[str] | None:

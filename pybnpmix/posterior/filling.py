@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.special import softmax
 
 from pybnpmix.inputs import validate
-from pybnpmix.inputs.cells import is_exact
+from pybnpmix.inputs.cells import is_exact, is_missing
 from pybnpmix.inputs.dtypes import conform
 from pybnpmix.inputs.table import Table, as_points, as_table, is_table
 from pybnpmix.numerics.arrays import Floats, Ints
@@ -18,7 +18,8 @@ from pybnpmix.observations.form import Form
 from pybnpmix.posterior import imputation
 from pybnpmix.posterior.labelling import redrawn
 from pybnpmix.posterior.mixtures import Mixtures, Points, log_density
-from pybnpmix.posterior.points import locate, require_possible
+from pybnpmix.posterior.new_values import NewValues
+from pybnpmix.posterior.points import locate
 from pybnpmix.posterior.posterior import Posterior
 
 #: The draws by which the candidates for a missing covariate are weighed.
@@ -35,21 +36,29 @@ def _own_form(posterior: Posterior) -> Form:
 
 
 def _new_rows(posterior: Posterior, rows: Any, x: Any, group: Any) -> tuple[Points, Form]:
-    """A column that the rows lack is missing in all of them, and is added."""
+    """Reads new rows. A column that they lack is missing in all of them, and is added."""
     data, names = posterior.data, posterior.data.y_names
-    table = as_table(rows, "rows")
+    table, judge = as_table(rows, "rows"), NewValues(data, posterior.mixtures.family)
+
+    def read(frame: pd.DataFrame) -> Points:
+        def admit(own: Table, cells: Floats, positions: list[int]) -> Floats:
+            return judge.for_conditioning(replace(own, argument="rows"), cells, positions)
+
+        return locate(data, frame, x, group, list(names), gaps=True, admit=admit)[0]
+
     if is_table(rows) and table.named and (data.named_y or set(names) <= set(table.frame.columns)):
         if data.x is None and not set(names) & set(table.frame.columns):
             table.select(names)  # says which columns are wanted
         absent = {name: np.nan for name in names if name not in table.frame.columns}
-        points = locate(data, table.frame.assign(**absent), x, group, list(names), gaps=True)[0]
+        points = read(table.frame.assign(**absent))
     else:
-        table = as_points(rows, "rows", names, by_name=False)
-        points = locate(data, table.frame, x, group, list(names), gaps=True)[0]
+        table = as_points(rows, "rows", names, False, data.width)
+        points = read(table.frame)
     if len(points) != len(table.frame):
         raise ValueError(f"rows has one row, but x or group has {len(points):,}. Give equally many of each.")
-    require_possible(posterior.mixtures.family, points, names, table.frame.index, "rows")
-    return points, Form.of(table, names)
+    gaps = dict(zip(names, is_missing(points.all_cells).T, strict=True))
+    forgiven = [name for name in names if name in table.frame and table.frame[name].notna()[gaps[name]].any()]
+    return points, Form.of(table, names, kept=forgiven)
 
 
 def _as_recorded(posterior: Posterior, y: Floats, points: Points, form: Form) -> Floats:

@@ -4,10 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pybnpmix.columns.measurement import find_resolution, free_columns, robust_scaling
+from pybnpmix.columns.column import Column
+from pybnpmix.columns.latent import latent_interval
+from pybnpmix.columns.links import IDENTITY
+from pybnpmix.columns.relations import free_columns
+from pybnpmix.columns.rounding import find_resolution
 from pybnpmix.families.contract import Family
-from pybnpmix.inputs.cells import is_censored
-from pybnpmix.inputs.scaling import Scaling
+from pybnpmix.inputs.cells import is_censored, is_exact
+from pybnpmix.inputs.scaling import Scaling, robust_scaling
 from pybnpmix.numerics.arrays import Floats, Ints
 from pybnpmix.posterior.mixtures import Points
 from pybnpmix.posterior.run import Run
@@ -30,6 +34,17 @@ def _values(family: Family | None, y: Floats, x: Floats | None) -> Floats:
     return y if x is None else np.column_stack([y, x])
 
 
+def _latent_step(column: Column, cells: Floats) -> float:
+    """Gives the typical gap, on the latent scale, between a recorded value and the next one possible."""
+    if column.link is IDENTITY:
+        return 1.0 if column.discrete else column.step
+    values = cells[is_exact(cells)]
+    if column.levels is not None:
+        return float(np.median(np.diff(column.link.latent(column.levels)))) if len(column.levels) > 1 else 0.0
+    widths = np.diff(latent_interval(column, values))
+    return float(np.median(widths[np.isfinite(widths)])) if np.isfinite(widths).any() else 0.0
+
+
 @dataclass(frozen=True, eq=False)
 class Geometry:
     """The numeric responses and any covariates, standardised, without those that the others determine."""
@@ -50,11 +65,12 @@ class Geometry:
                 'Merging needs the data, which a grouped fit from R does not keep. Use dist="VI".'
             )
         values = _values(run.family, data.y, data.x)
-        steps = find_resolution(values)
-        if run.model is not None and set(run.model.prior) == {"resolution"}:
-            steps[: data.y.shape[1]] = run.model.prior["resolution"]
+        cells = data.all_cells
+        numeric = [(c, cells[:, j]) for j, c in enumerate(data.columns) if not c.categorical]
+        steps = np.array([_latent_step(*each) for each in numeric] or [0.0])
+        steps = steps if data.x is None else np.append(steps, find_resolution(data.x))
         ranges = [data.y.min(axis=0), data.y.max(axis=0)]
-        limits = np.where(is_censored(data.all_cells).any(axis=0), ranges, [[-np.inf], [np.inf]])
+        limits = np.where(is_censored(cells).any(axis=0), ranges, [[-np.inf], [np.inf]])
         whole = values[~np.isnan(data.known).any(axis=1)]
         scaling, free = (
             robust_scaling(values),

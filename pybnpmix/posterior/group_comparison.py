@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pybnpmix.inputs import validate
+from pybnpmix.inputs import remedies, validate
+from pybnpmix.inputs.scaling import some_rows
 from pybnpmix.numerics.arrays import Floats, Ints
 from pybnpmix.numerics.memory import require_memory
 from pybnpmix.posterior import weighting
-from pybnpmix.posterior.checks.replicates import evenly, some_rows
+from pybnpmix.posterior.checks.replicates import evenly
 from pybnpmix.posterior.mixtures import Mixtures, Points, log_density
 from pybnpmix.posterior.posterior import Posterior
 from pybnpmix.weights.gates import Gates
@@ -25,7 +26,9 @@ _FEW = 4
 
 def _grouped_mixtures(posterior: Posterior, method: str) -> Mixtures:
     if not posterior.grouped:
-        raise ValueError(f"{method} needs groups, and this fit has none. Fit again with group=.")
+        raise ValueError(
+            f"{method} needs groups, and this fit has none. Fit again with {remedies.argument('group')}."
+        )
     return posterior.mixtures
 
 

@@ -1,8 +1,9 @@
 """The clusters that a fit found, in the words with which its summary and report begin."""
 
 from pybnpmix.inputs.messages import count
-from pybnpmix.partitions.estimate import estimate_partition
-from pybnpmix.posterior.checks.replicates import evenly, some_rows
+from pybnpmix.inputs.scaling import some_rows
+from pybnpmix.partitions.estimate import EstimatedPartition
+from pybnpmix.posterior.checks.replicates import evenly
 from pybnpmix.posterior.labelling import cluster_sizes
 from pybnpmix.posterior.posterior import Posterior
 
@@ -20,7 +21,7 @@ def _sizes(sizes: list[str], about: str = "") -> str:
 def _found(fit: Posterior, exact: bool) -> tuple[int, str]:
     if exact or fit.default_loss == "merged" or fit.draws.labels.size <= _LABELS:
         part = fit.partition(progress=False)
-        (sizes, outliers), about = cluster_sizes(fit), "" if fit.run.total_rows is None else "about "
+        (sizes, outliers), about = cluster_sizes(fit), "about " if fit.run.sharded else ""
         text = (
             f"{count(part.n_clusters, 'cluster')}, of {_sizes([f'{size:,}' for size in sizes], about)} rows"
         )
@@ -32,7 +33,7 @@ def _found(fit: Posterior, exact: bool) -> tuple[int, str]:
         some = about.capitalize() + count(outliers, "row")
         return part.n_clusters, f"{text}. {some} {verb}, counted in the nearest cluster."
     rows = some_rows(fit.n_rows, 5000)
-    part = estimate_partition(fit.draws.labels[evenly(len(fit.draws), _DRAWS)][:, rows], progress=False)
+    part = EstimatedPartition(fit.draws.labels[evenly(len(fit.draws), _DRAWS)][:, rows], progress=False)
     shares = _sizes([f"{100 * size / len(rows):.2g}%".replace("1e+02", "100") for size in part.sizes])
     return part.n_clusters, (
         f"{count(part.n_clusters, 'cluster')}, with {shares} of the rows. This is from a sample of the rows "

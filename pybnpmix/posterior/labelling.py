@@ -217,11 +217,11 @@ def cluster_sizes(posterior: Posterior, partition: Any = None) -> tuple[Ints, in
     A run that holds only a sample of them estimates both.
     """
     run, labels, outliers = posterior.run, posterior.labels(partition), posterior.outliers(partition)
-    if run.total_rows is not None:
+    if run.sharded:
         weights = posterior.cluster_weights(posterior.overlaps(partition))
-        ends = np.round(run.total_rows * weights.cumsum() / weights.sum()).astype(np.int64)
-        return np.diff(ends, prepend=0), round(outliers.mean() * run.total_rows)
-    if run.watched is not None:
+        ends = np.round(run.n_rows * weights.cumsum() / weights.sum()).astype(np.int64)
+        return np.diff(ends, prepend=0), round(outliers.mean() * run.n_rows)
+    if run.large:
         part = posterior.partition() if partition is None else partition
         if any(part is own for own in posterior.partitions.values()):
             part = extended(posterior, part)

@@ -2,11 +2,6 @@
 
 import numpy as np
 
-from pybnpmix.families.categorical import CategoricalFamily
-from pybnpmix.families.contract import Family
-from pybnpmix.families.linked import LinkedFamily
-from pybnpmix.families.normal import Gaussian
-from pybnpmix.families.product import ProductFamily
 from pybnpmix.numerics.arrays import Floats
 from pybnpmix.posterior.checks.replicates import evenly
 from pybnpmix.posterior.mixtures import BLOCK
@@ -16,46 +11,13 @@ from pybnpmix.posterior.posterior import Posterior
 _TABLES = 20
 
 
-def _has_moments(family: Family) -> bool:
-    """A t has a normal's atoms, but their matrices are not covariances."""
-    if isinstance(family, ProductFamily):
-        return all(map(_has_moments, family.families))
-    return (
-        family.tail is None
-        if isinstance(family, Gaussian)
-        else isinstance(family, LinkedFamily | CategoricalFamily)
-    )
-
-
-def _of_components(family: Family, atoms: Floats) -> tuple[Floats, Floats]:
-    """(C, p) and (C, p, p)."""
-    if isinstance(family, Gaussian):
-        return family.means(atoms), family.covariances(atoms, list(range(family.p)))
-    mean, covariance = np.empty((len(atoms), family.p)), np.zeros((len(atoms), family.p, family.p))
-    if isinstance(family, ProductFamily):
-        parts = family.layout.parts(atoms)
-        for child, own in family.children:
-            at = np.array(own.positions)
-            mean[:, at], covariance[:, at[:, None], at] = _of_components(child, parts[own.tag("atom")])
-    elif isinstance(family, CategoricalFamily):
-        for j in range(family.p):
-            column, own_atoms = family.marginal(atoms, [j])
-            law = column.distribution(own_atoms)
-            mean[:, j] = law.mean()
-            covariance[:, j, j] = (law.shares * (law.levels - mean[:, [j]]) ** 2).sum(axis=1)
-    else:
-        found = family.parameters(atoms)
-        return found["mean"].reshape(mean.shape), found["sigma2"].reshape(covariance.shape)
-    return mean, covariance
-
-
 def _of_cluster(posterior: Posterior, cluster: int) -> tuple[Floats, Floats]:
     """As in ``fit.clusters()``, a cluster that a draw splits has the spread of its parts together."""
     mixtures, overlap = posterior.mixtures, posterior.overlaps()[cluster]
     share, draw, p = overlap.of_cluster, mixtures.draw[overlap.component], mixtures.family.p
     means, within, step = np.empty((len(share), p)), np.zeros((p, p)), 1 + BLOCK // p**2
     for own in (slice(start, start + step) for start in range(0, len(share), step)):
-        means[own], covariances = _of_components(mixtures.family, mixtures.atoms[overlap.component[own]])
+        means[own], covariances = mixtures.family.moments(mixtures.atoms[overlap.component[own]])  # type: ignore[misc]
         within += np.tensordot(share[own], covariances, 1)
     centres = np.add.reduceat(means * share[:, None], np.searchsorted(draw, np.arange(mixtures.segments)))
     gaps = means - centres[draw]
@@ -70,7 +32,7 @@ def _of_rows(posterior: Posterior, cluster: int) -> tuple[Floats, Floats]:
 
 def cluster_moments(posterior: Posterior) -> tuple[Floats, Floats]:
     """(k, p) and (k, p, p), with NaN for labels. Where a kernel has no formula, they are of the rows."""
-    of = _of_cluster if _has_moments(posterior.mixtures.family) else _of_rows
+    of = _of_cluster if posterior.mixtures.family.moments(posterior.mixtures.atoms[:1]) else _of_rows
     found = [of(posterior, cluster) for cluster in range(posterior.labels().max() + 1)]
     numeric = np.array([np.nan if name in posterior.data.categories else 1.0 for name in posterior.columns])
     means, covariances = map(np.array, zip(*found, strict=True))

@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 
 from pybnpmix.families.contract import Family
-from pybnpmix.inputs import validate
+from pybnpmix.inputs import remedies, validate
 from pybnpmix.inputs.messages import warn
 from pybnpmix.numerics.arrays import Floats
 from pybnpmix.numerics.memory import require_memory
 from pybnpmix.observations.dataset import Dataset
 from pybnpmix.posterior.mixtures import Mixtures, Points, density
+from pybnpmix.warnings import SettingWarning
 
 #: Points along each axis of the default grid, by dimension.
 _GRID_POINTS = {1: 30, 2: 30, 3: 20}
@@ -45,9 +46,7 @@ class Output:
         assert self.grid is not None
         full = self.out_type == "FULL"
         mixtures = mixtures if full else mixtures.pooled()
-        require_memory(
-            8 * mixtures.segments * self.size(data), "density", "Use fit.pdf at the points you need."
-        )
+        require_memory(8 * mixtures.segments * self.size(data), "density", remedies.phrase("smaller_grid"))
         values = mixtures.read(density, self.points(data))
         if data.x is None and data.group is None:
             return values if full else values[0]
@@ -124,7 +123,9 @@ def read_output(output: Any, data: Dataset, family: Family | None = None) -> Out
         grid = None
         if "out_type" in given and out_type != "CLUST":
             warn(
-                f"There is no default grid for {p} columns, so density is None. Give a grid, or use fit.pdf."
+                f"There is no default grid for {p} columns, so density is None. Give a "
+                f"grid{remedies.phrase('or_pdf')}.",
+                SettingWarning,
             )
     grid_x = _read_grid("grid_x", data.new_x, given["grid_x"]) if "grid_x" in given else None
     if out_type == "CLUST":

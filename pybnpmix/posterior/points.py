@@ -1,6 +1,6 @@
 """Reading the points, covariates, groups and columns at which a user asks about a fit."""
 
-from collections.abc import Sequence
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -8,15 +8,16 @@ import numpy as np
 import pandas as pd
 
 from pybnpmix.families.contract import Family
-from pybnpmix.inputs import validate
+from pybnpmix.inputs import remedies, validate
 from pybnpmix.inputs.cells import exact_cells, is_censored, is_missing
 from pybnpmix.inputs.dtypes import require_complete
-from pybnpmix.inputs.messages import listing, rows, suggestion
-from pybnpmix.inputs.table import as_points, as_table, is_table
+from pybnpmix.inputs.messages import listing, suggestion
+from pybnpmix.inputs.table import Table, as_points, as_table, is_table
 from pybnpmix.numerics.arrays import Floats
 from pybnpmix.observations.dataset import Dataset
 from pybnpmix.partitions.alignment import counts_rows, find_rows, row_order
 from pybnpmix.posterior.mixtures import Points
+from pybnpmix.posterior.new_values import NewValues
 
 #: Points, and their index if they have one.
 Located = tuple[Points, pd.Index | None]
@@ -71,32 +72,9 @@ def read_given(data: Dataset, family: Family, given: Any, dimension: Any) -> Giv
     known = [name for name in names if name in table.frame.columns and name not in wanted]
     if not known:
         raise ValueError(f"given has none of the fit's other columns, which are among {listing(names, 20)}.")
-    columns, cells = [names.index(name) for name in known], data.read(table.select(known))
-    whole = exact_cells(np.full((len(cells), len(names)), np.nan))
-    whole[:, columns] = cells
-    require_possible(family, Points.of(whole), names, table.frame.index, "given")
+    columns, table = [names.index(name) for name in known], table.select(known)
+    cells = NewValues(data, family).for_conditioning(table, data.read(table, unseen=True), columns)
     return Given(columns, cells, table.own_index)
-
-
-def require_possible(
-    family: Family, points: Points, names: Sequence[str], index: pd.Index | None, what: str
-) -> None:
-    """Nothing can be said given a value to which the fit gives no probability."""
-    impossible = family.impossible(points.all_cells)
-    for j in np.flatnonzero(impossible.any(axis=0)).tolist():
-        column, labels = family.of_column(j), pd.RangeIndex(len(points)) if index is None else index
-        allowed = f"its type is {column.kind!r}"
-        if column.levels is not None:
-            allowed = (
-                f"its levels are {listing([format(level, '.15g') for level in column.levels], 20)}".replace(
-                    "'", ""
-                )
-            )
-        raise ValueError(
-            f"No cluster can have produced {points.all_cells[impossible[:, j], j, 0][0]:g} in column "
-            f"{names[j]!r} of {what}, in {rows(labels[impossible[:, j]])}: {allowed}. Correct those values, "
-            "or make them NaN."
-        )
 
 
 def read_columns(
@@ -110,9 +88,12 @@ def read_columns(
     others = [j for j in range(len(names)) if given is None or j not in given.columns]
     columns = others if dimension is None else read_dimension(dimension, names)
     if given is not None and not columns:
-        raise ValueError("Every column is given. Choose one with dimension=.")
+        raise ValueError(f"Every column is given. Choose one with {remedies.argument('dimension')}.")
     if single and len(columns) > 1:
-        raise ValueError(f"{single} is for one column. Choose it with dimension=, from {', '.join(names)}.")
+        raise ValueError(
+            f"{single} is for one column. Choose it with {remedies.argument('dimension')}, from "
+            f"{', '.join(names)}."
+        )
     if len(set(columns)) < len(columns):
         raise ValueError("dimension names a column twice. Name each once.")
     return columns
@@ -179,23 +160,27 @@ def locate(
     *,
     gaps: bool = False,
     x_gaps: bool = True,
+    admit: Callable[[Table, Floats, list[int]], Floats] | None = None,
 ) -> Located:
-    """A user's points, whose table may hold the covariates too. With ``gaps``, they need not be exact.
+    """Reads a user's points, whose table may hold the covariates too. With ``gaps``, they need not be exact.
 
+    ``admit`` is a method of `NewValues`, without which an unseen level is an error.
     A row with nothing in it is more likely a slip than a question, unless the fit was made to take gaps.
     """
     if x is None and data.covariates is not None and _has_columns(points, data.covariates.columns):
         x = points
+    columns, unseen = read_columns(data, dimension, given=given), admit is not None
     if dimension is None and given is None:
-        table, cells = data.new_cells(points)
+        table, cells = data.new_cells(points, unseen)
     else:
-        names = [data.y_names[column] for column in read_columns(data, dimension, given=given)]
+        names = [data.y_names[column] for column in columns]
         table = as_points(points, "points", names, by_name=_has_columns(points, names) or data.named_y)
-        cells = data.read(table)
+        cells = data.read(table, unseen)
     if not gaps or (data.form is None and is_missing(cells).all(axis=1).any()):
         require_complete(table)
     if not gaps and is_censored(cells).any():
         raise TypeError("These points must be exact values, and not intervals.")
+    cells = cells if admit is None else admit(table, cells, columns)
     return pair(data, cells, table.own_index, x, group, given, x_gaps=x_gaps)
 
 

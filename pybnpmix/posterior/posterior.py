@@ -1,38 +1,48 @@
 """The posterior of a fit, as the rest of the package reads it."""
 
+from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property, singledispatch
+from functools import cached_property, partial, singledispatch
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pybnpmix.columns.measurement import find_resolution
+from pybnpmix.inputs import remedies
+from pybnpmix.inputs.messages import warn
+from pybnpmix.inputs.scaling import some_rows
 from pybnpmix.numerics.arrays import Bools, Floats, Ints
 from pybnpmix.partitions.alignment import aligned
 from pybnpmix.partitions.estimate import (
     BNPpart,
+    EstimatedPartition,
+    MergedPartition,
     consensus,
-    estimate_partition,
     label_order,
-    renumber,
     row_index,
 )
 from pybnpmix.partitions.extended import ExtendedPartition
 from pybnpmix.partitions.merged import MergedDraws, merge_draws
 from pybnpmix.posterior import imputation, weighting
 from pybnpmix.posterior.cluster_table import Overlap, overlaps
-from pybnpmix.posterior.collapse import collapsed_columns, interval_steps
+from pybnpmix.posterior.collapse import collapsed_columns
 from pybnpmix.posterior.convergence import rank_diagnostics
 from pybnpmix.posterior.criteria import Criteria, log_likelihoods, pointwise_criteria
 from pybnpmix.posterior.geometry import Geometry
 from pybnpmix.posterior.mixtures import Mixtures, Points
-from pybnpmix.posterior.run import Run
+from pybnpmix.posterior.run import Run, SavedPartition
 from pybnpmix.posterior.traces import scalar_traces, shared_parameters
+from pybnpmix.warnings import FitWarning
 
 #: Predictions average over at most this many evenly spaced draws.
 PREDICTION_DRAWS = 1000
 _LIKELIHOOD_ROWS = 4000
+
+
+_CUT_ANEW = (
+    "This fit was saved by pybnpmix 0.2.0, which did not store its clusters, and this release may cut them "
+    "differently. To keep the old labels, pass them as partition=. Saving the fit again stores today's."
+)
 
 
 class Posterior:
@@ -56,7 +66,7 @@ class Posterior:
         self.partitions: dict[str, BNPpart] = {}
         #: What `labelling` has found for all rows: by the id of one of those partitions, and in every draw.
         self.extensions: dict[int, BNPpart] = {}
-        self.all_labels = run.draws.labels if run.watched is None else None
+        self.all_labels = None if run.large else run.draws.labels
         #: What the checks found, once they have been made.
         self.findings: dict[str, Any] = {}
 
@@ -102,7 +112,7 @@ class Posterior:
     def table(self) -> Points:
         """All the rows that the run holds, whether watched or not."""
         data = self.run.data
-        return self.observed if self.run.watched is None else Points(data.y, cells=data.cells)
+        return Points(data.y, cells=data.cells) if self.run.large else self.observed
 
     @cached_property
     def filled(self) -> Floats:
@@ -120,17 +130,20 @@ class Posterior:
 
     @cached_property
     def resolution(self) -> Floats:
-        """(p,) the step to which each column was rounded: the kernel's, or else as its values show."""
-        steps = interval_steps(self.run)
-        steps = np.where(steps > 0, steps, find_resolution(self.data.known))
-        return steps if self.family is None else np.where(self.family.discrete_columns, 1.0, steps)
+        """(p,) the step between a column's possible values, which is 1 for counts and levels."""
+        return np.array([1.0 if column.discrete else column.step for column in self.data.columns])
+
+    def some_rows(self, most: int) -> Ints:
+        """Picks at most so many of the rows that are not copies."""
+        return self.data.own_rows[some_rows(len(self.data.own_rows), most)]
 
     # The mixtures.
 
     def require_draws(self) -> None:
         if len(self.draws) == 0:
             raise ValueError(
-                "This fit was stopped during its burn-in and has no draws. Go on with fit.resume()."
+                "This fit was stopped during its burn-in and has no draws. Go on with "
+                f"{remedies.phrase('resume')}."
             )
 
     @property
@@ -160,7 +173,7 @@ class Posterior:
 
     @cached_property
     def geometry(self) -> Geometry:
-        return Geometry.of(replace(self.run, data=self.data))
+        return Geometry.of(replace(self.run, data=self.data.distinct))
 
     @cached_property
     def parameters(self) -> dict[str, list[Floats]]:
@@ -193,20 +206,22 @@ class Posterior:
     def merged(self) -> MergedDraws:
         """Some of the draws, with their components merged into clusters."""
         self.require_draws()
-        geometry = self.geometry
-        whole = geometry(self.observed), geometry.levels(self.data.y)
+        geometry, own = self.geometry, slice(None) if self.data.originals is None else self.data.own_rows
+        observed = self.observed[own]
+        whole = geometry(observed), geometry.levels(observed.y)
 
         def values(draw: int) -> tuple[Floats, list[Ints]]:
-            if self.data.cells is None:
+            if observed.cells is None:
                 return whole
-            y = self.completed(draw)
-            return geometry(replace(self.observed, y=y)), geometry.levels(y)
+            y = self.completed(draw, own)
+            return geometry(replace(observed, y=y)), geometry.levels(y)
 
-        return merge_draws(values, self.draws.labels, self.draws.n_clusters, geometry.rounding)
+        found = merge_draws(values, self.draws.labels[:, own], self.draws.n_clusters, geometry.rounding)
+        return MergedDraws(found.draws, *map(self.data.with_copies, (found.labels, found.outlying)))
 
     @property
     def default_loss(self) -> str:
-        return "VI" if self.run.goal is None else "merged"
+        return "merged" if self.run.automatic else "VI"
 
     def partition(
         self, dist: str | None = None, max_k: int | None = None, costs: Any = (1, 1), progress: bool = True
@@ -214,19 +229,58 @@ class Posterior:
         self.require_draws()
         dist = self.default_loss if dist is None else dist
         key = repr((dist, max_k, costs))
-        if key in self.partitions:
-            return self.partitions[key]
+        if key not in self.partitions:
+            is_default = key == self._default_key
+            if is_default and self.run.partition_lost:
+                warn(_CUT_ANEW, FitWarning)
+            saved = self.run.partition if is_default else None
+            self.partitions.setdefault(key, self._estimate(dist, max_k, costs, progress, saved))
+        return self.partitions[key]
+
+    @property
+    def _default_key(self) -> str:
+        return repr((self.default_loss, None, (1, 1)))
+
+    def _estimate(
+        self, dist: str, max_k: int | None, costs: Any, progress: bool, saved: SavedPartition | None
+    ) -> BNPpart:
+        index = self.data.index
+        make: Callable[..., BNPpart]
+        part: BNPpart
         if isinstance(dist, str) and dist.lower() == "merged":
-            part = consensus(self.merged, max_k, costs, self.data.index, progress)
-        else:
-            labels = self.draws.labels
-            part = estimate_partition(
-                labels, dist, max_k, costs=costs, index=self.data.index, progress=progress
+            found, outliers = saved or (
+                consensus(self.merged, max_k, costs, progress),
+                self.merged.outlying > 0.5,
             )
-        if self.run.partly_labelled:  # the weights know the sizes better than the watched rows do
-            found = overlaps(self.mixtures, self.draws.labels, part.labels, part.outliers)
-            renumber(part, self.cluster_weights(found))
-        return self.partitions.setdefault(key, part)
+            make = partial(
+                MergedPartition, self.merged, outliers=outliers, max_k=max_k, index=index, progress=progress
+            )
+            part = make(labels=found)
+        else:
+            make = partial(
+                EstimatedPartition,
+                self.draws.labels,
+                dist,
+                max_k,
+                costs=costs,
+                index=index,
+                progress=progress,
+            )
+            part = make(labels=saved and saved.labels)
+        if saved is not None or not self.run.partly_labelled:
+            return part
+        # The weights know the sizes better than the watched rows do.
+        weights = self.cluster_weights(overlaps(self.mixtures, self.draws.labels, part.labels, part.outliers))
+        return make(labels=np.argsort(np.argsort(-weights, kind="stable"))[part.labels])
+
+    @property
+    def to_save(self) -> Run:
+        """The run with its default partition: always for a result of `fit`, and otherwise if it was used."""
+        wanted = (self.run.automatic and not self.run.partition_lost) or self._default_key in self.partitions
+        if self.run.partition is not None or not (wanted and len(self.draws)):
+            return self.run
+        part = self.partition(progress=False)
+        return replace(self.run, partition=SavedPartition(part.labels, part.outliers), partition_lost=False)
 
     def cluster_weights(self, found: list[Overlap]) -> Floats:
         """(k,) posterior means, where all rows have the same weights."""
@@ -258,7 +312,7 @@ class Posterior:
                 f"partition must be a BNPpart of this fit, or {n} labels numbered from 0 without gaps."
             )
         labels, k = labels.astype(np.int64), int(labels.max()) + 1
-        labels = labels if self.run.watched is None else labels[self.run.watched]
+        labels = labels[self.run.labelled]
         if not (sizes := np.bincount(labels, minlength=k)).all():
             raise ValueError(
                 f"Cluster {sizes.argmin()} of partition has none of the {self.n_rows:,} rows whose labels "

@@ -1,12 +1,15 @@
 """All that a fit consists of, as plain data."""
 
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from pybnpmix.chain.snapshot import State
 from pybnpmix.families.contract import Family
 from pybnpmix.inputs import limits
-from pybnpmix.numerics.arrays import Ints
+from pybnpmix.numerics.arrays import Bools, Ints
 from pybnpmix.observations.dataset import Dataset
 from pybnpmix.posterior.draws import Draws
 from pybnpmix.posterior.output import Output
@@ -48,6 +51,13 @@ class Goal:
     max_sweeps: int | None
 
 
+class SavedPartition(NamedTuple):
+    """Of the rows whose labels the draws keep."""
+
+    labels: Ints
+    outliers: Bools
+
+
 @dataclass(frozen=True, eq=False)
 class Run:
     #: ``y`` has no columns in a grouped fit from BNPmix, which does not keep its data.
@@ -71,6 +81,41 @@ class Run:
     watched: Ints | None = None
     #: If ``data`` is itself only such a sample, the number of rows that were fitted.
     total_rows: int | None = None
+    #: The default partition that a saved file held.
+    partition: SavedPartition | None = None
+    #: Whether it is a result of `fit` from a file that is too old to hold one.
+    partition_lost: bool = False
+
+    @property
+    def automatic(self) -> bool:
+        """Whether `fit` chose the model, so that the run is partitioned and judged as its results are."""
+        return self.goal is not None
+
+    @property
+    def large(self) -> bool:
+        """Whether it holds all its rows, but the labels of only the `watched` ones."""
+        return self.watched is not None
+
+    @property
+    def sharded(self) -> bool:
+        """Whether its rows stayed on a cluster, so that it holds only a sample of them."""
+        return self.total_rows is not None
+
+    @property
+    def labelled(self) -> Ints | slice:
+        """The positions of the rows whose labels the draws keep."""
+        return slice(None) if self.watched is None else self.watched
+
+    @cached_property
+    def labelled_in_chain(self) -> Ints | slice:
+        """The positions of those rows, or of their originals, among the rows of a chain."""
+        if self.data.originals is None:
+            return self.labelled
+        return self.data.with_copies(np.arange(len(self.data.own_rows)))[self.labelled]
+
+    def with_draws(self, draws: Draws, **changes: Any) -> "Run":
+        """Gives the run other draws, of which any saved partition says nothing."""
+        return replace(self, draws=draws, partition=None, partition_lost=False, **changes)
 
     @property
     def n_rows(self) -> int:

@@ -1,20 +1,14 @@
-"""What tells the estimated clusters apart: a plane in which they do not overlap, and each column alone."""
-
-from dataclasses import replace
+"""A plane in which the estimated clusters do not overlap."""
 
 import numpy as np
 from scipy.special import logsumexp
 
 from pybnpmix.numerics.arrays import Floats, Ints
-from pybnpmix.posterior import functionals, weighting
-from pybnpmix.posterior.cluster_table import Overlap
-from pybnpmix.posterior.mixtures import Mixtures, Points
 
 #: Added to each variance within clusters, so that a column of a few tied values does not win.
 RIDGE = 0.02
 #: The least part of a cluster's covariance that is taken from the pooled one.
 _POOLED = 0.3
-_DRAWS = 400
 
 
 def _overlap(flat: Floats, means: Floats, within: Floats, labels: Ints) -> tuple[float, Floats]:
@@ -75,40 +69,3 @@ def separating_plane(values: Floats, labels: Ints) -> Floats:
     ]
     plane = np.linalg.qr(min(found, key=lambda result: result.fun).x.reshape(p, 2))[0]
     return whiten @ plane @ _leading(plane.T @ total @ plane)
-
-
-def by_cluster(mixtures: Mixtures, overlaps: list[Overlap], rows: Points) -> Mixtures:
-    """With a segment for each cluster in each of some draws, cluster by cluster.
-
-    A cluster's components keep their drawn weights, whose uncertainty is part of the cluster's.
-    """
-    step = -(-mixtures.segments // _DRAWS)
-    draws = -(-mixtures.segments // step)
-    cluster = np.repeat(np.arange(len(overlaps)), [len(overlap.component) for overlap in overlaps])
-    component = np.concatenate([overlap.component for overlap in overlaps])
-    share = np.concatenate([overlap.of_component for overlap in overlaps])
-    kept = mixtures.draw[component] % step == 0
-    parts = weighting.averaged(mixtures.take(component[kept], share[kept]), rows)
-    segment, weight = cluster[kept] * draws + parts.draw // step, parts.weight + 1e-300
-    weight /= np.bincount(segment, weight)[segment]
-    return replace(parts, weight=weight, segment=segment, segments=len(overlaps) * draws)
-
-
-def bin_shares(column: Mixtures, k: int, cuts: Floats) -> Floats:
-    """(k, T, cuts + 1) the probabilities between the cuts, for one column of `by_cluster`."""
-    below = column.read(functionals.cumulative, Points(cuts[:, None]))
-    return np.diff(below, prepend=0, append=1).reshape(k, -1, len(cuts) + 1)
-
-
-def medians(column: Mixtures, k: int) -> Floats:
-    """(k,) of each cluster's posterior mean distribution, for one column of `by_cluster`."""
-    draws = column.segments // k
-    pooled = replace(column, weight=column.weight / draws, segment=column.segment // draws, segments=k)
-    return pooled.read(functionals.quantiles, Points(np.array([[0.5]])))[:, 0]
-
-
-def somers_d(shares: Floats, sizes: Ints) -> Floats:
-    """(k, T) P(Y > Y') - P(Y < Y'), for Y in a cluster and Y' in any other, from `bin_shares`."""
-    weights = sizes * (1 - np.eye(len(sizes))) if len(sizes) > 1 else np.ones((1, 1))
-    others = np.tensordot(weights / weights.sum(axis=1, keepdims=True), shares, 1)
-    return (shares * (2 * others.cumsum(axis=2) - others - 1)).sum(axis=2)  # type: ignore[no-any-return]

@@ -5,6 +5,7 @@ import textwrap
 
 import numpy as np
 
+from pybnpmix.inputs import remedies
 from pybnpmix.inputs.messages import count, listing
 from pybnpmix.posterior import fields
 from pybnpmix.posterior.checks.verdict import findings, verdict
@@ -44,7 +45,7 @@ def _weights(weights: Weights) -> str:
 
 def _stopping(fit: Posterior) -> str:
     if not fit.run.finished:
-        return "by an interrupt" + "; fit.resume() goes on" * (fit.run.total_rows is None)
+        return "by an interrupt" + f"; {remedies.phrase('resume')} goes on" * (not fit.run.sharded)
     if answer := unsettled(fit):
         return f"at the limit on its sweeps, before {answer} had settled"
     return "when the density and the clusters had settled"
@@ -53,7 +54,7 @@ def _stopping(fit: Posterior) -> str:
 def all_facts(fit: Posterior) -> dict[str, str]:
     """With those that take time to find."""
     found = facts(fit)
-    if fit.run.goal is not None and len(fit.draws):
+    if fit.run.automatic and len(fit.draws):
         found["Stopped"] = _stopping(fit)
     return found
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from pybnpmix.inputs import remedies
 from pybnpmix.posterior import weighting
 from pybnpmix.posterior.effects import effect_table
 from pybnpmix.posterior.posterior import Posterior
@@ -38,9 +39,9 @@ def tables(fit: Posterior) -> dict[str, pd.DataFrame]:
     if SHARES in fit.draws.traces:
         found["Groups (w is the weight of a group's own measure, with a 95% interval)"] = group_table(fit)
     elif fit.grouped:
-        found["Groups (fit.shares() and fit.compare_groups() say how they differ)"] = group_table(fit)
+        found[f"Groups ({remedies.phrase('group_tables')} say how they differ)"] = group_table(fit)
     if family is not None and family.regression and not weighting.follow_covariates(fit.mixtures):
         found["Coefficients, averaged over components (95% intervals)"] = coefficient_table(fit)
-    if fit.regression and fit.run.goal is not None and len(effects := effect_table(fit)):
+    if fit.regression and fit.run.automatic and len(effects := effect_table(fit)):
         found["Changes in the mean, averaged over the other covariates (95% intervals)"] = effects
     return found

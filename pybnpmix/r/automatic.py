@@ -11,14 +11,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pybnpmix.columns.column import read_types
 from pybnpmix.fitting import automatic
+from pybnpmix.inputs.table import as_table
+from pybnpmix.observations.preparing import screen_dot
 from pybnpmix.posterior import summary
 from pybnpmix.posterior.checks.verdict import verdict
 from pybnpmix.posterior.effects import effect_table
 from pybnpmix.posterior.posterior import posterior_of
 from pybnpmix.r.export_fit import export_types
 from pybnpmix.r.frames import export_frame
-from pybnpmix.r.remedies import for_r
 from pybnpmix.r.saved import SAVED, as_text, from_text
 from pybnpmix.r.values import RValue, strings
 from pybnpmix.report.findings import cautions, sentences
@@ -41,7 +43,16 @@ def _rows(fit: BNPdens, dist: str | None = None, max_k: int | None = None) -> RV
     return _table(part.to_frame().assign(outlier=part.outliers))
 
 
-def bnp_fit(y: pd.DataFrame, **arguments: Any) -> dict[str, Any]:
+def _without_dotted(x: pd.DataFrame, named: Any, types: Any) -> pd.DataFrame:
+    """Leaves out the columns that a formula's dot would in Python. ``named`` are the formula's own names."""
+    names = set(np.atleast_1d(named).tolist())
+    dotted = [name for name in x if not names & {name, *re.findall(r"[\w.]+", name)}]
+    return x.drop(columns=list(screen_dot(as_table(x, "data"), dotted, read_types(types))))
+
+
+def bnp_fit(y: pd.DataFrame, named: Any = None, **arguments: Any) -> dict[str, Any]:
+    if named is not None and "x" in arguments:
+        arguments["x"] = _without_dotted(arguments["x"], named, arguments.get("types"))
     fit = automatic.fit(y, **arguments)
     posterior, checks = posterior_of(fit), fit.checks().reset_index()
     data, facts = posterior.data, summary.all_facts(posterior)
@@ -59,10 +70,10 @@ def bnp_fit(y: pd.DataFrame, **arguments: Any) -> dict[str, Any]:
         "shares": _table(fit.shares()) if fit.dep else None,
         "comparisons": _table(fit.compare_groups()) if len(data.levels) > 1 else None,
         "effects": export_frame(effect_table(posterior).rename(index=spelt)) if fit.regression else None,
-        "checks": _table(checks.assign(message=checks["message"].map(for_r))),
+        "checks": _table(checks),
         "types": export_types(fit),
         "covariates": strings(() if data.covariates is None else data.covariates.columns),
-        "model": strings(map(for_r, facts.values())).having({"names": list(facts)}),
+        "model": strings(facts.values()).having({"names": list(facts)}),
         SAVED: as_text(fit),
     }
 

@@ -14,15 +14,17 @@ import pandas as pd
 from pybnpmix.bnpmix import calibrate, fits, generics
 from pybnpmix.bnpmix.grids import misplaced
 from pybnpmix.inputs.messages import listing, warn
+from pybnpmix.inputs.remedies import spoken_by
 from pybnpmix.partitions import helpers
 from pybnpmix.r import automatic
 from pybnpmix.r.files import read_value
 from pybnpmix.r.frames import import_frame, row_names
 from pybnpmix.r.mapping import export, restore
-from pybnpmix.r.remedies import for_r
+from pybnpmix.r.remedies import R
 from pybnpmix.r.serial import serialize
 from pybnpmix.r.values import RValue, named_list, numbers, strings
 from pybnpmix.result import BNPdens
+from pybnpmix.warnings import SettingWarning
 
 _FUNCTIONS: dict[str, Callable[..., Any]] = {
     function.__name__: function  # type: ignore[misc]
@@ -38,13 +40,13 @@ _TABLES = ("y", "x", "group")
 def call(name: str, request: str, reply: str) -> None:
     """Write a list of ``value`` or ``error``, and ``warnings``, for R to signal in its own way."""
     result: dict[str, Any]
-    with warnings.catch_warnings(record=True) as caught:
+    with warnings.catch_warnings(record=True) as caught, spoken_by(R()):
         warnings.simplefilter("always", UserWarning)
         try:
             result = {"value": _export(_FUNCTIONS[name](**_arguments(read_value(request))))}
         except Exception as error:
-            result = {"error": for_r(str(error)) or type(error).__name__}
-    result["warnings"] = strings(dict.fromkeys(for_r(str(each.message)) for each in caught))
+            result = {"error": str(error) or type(error).__name__}
+    result["warnings"] = strings(dict.fromkeys(str(each.message) for each in caught))
     Path(reply).write_bytes(serialize(named_list(result)))
 
 
@@ -93,7 +95,8 @@ def _by_position(output: dict[str, Any], key: str, grid: pd.DataFrame, data: pd.
         warn(
             f"The columns of output${key} are called {listing(grid.columns)}, and the data's "
             f"{listing(data.columns)}. They are matched by position, as in BNPmix: reorder them if "
-            "the names are right."
+            "the names are right.",
+            SettingWarning,
         )
     output[key] = grid.set_axis(data.columns, axis=1)
 

@@ -22,6 +22,7 @@ from pybnpmix.r.layout import (
     component_from_r,
     require_shape,
 )
+from pybnpmix.warnings import FitWarning
 from pybnpmix.weights.kernel.kernel_gates import KERNELS
 
 #: Each parameter's T arrays, components first.
@@ -81,7 +82,7 @@ def with_mixtures(
         raise Malformed(f"{name} and sigma2 differ in their numbers of components")
     centres, variances = np.concatenate(found[name]), np.concatenate(found["sigma2"])
     total, p = len(centres), family.p
-    spread = p * p if isinstance(family, FullFamily) else p
+    spread = p * p if family.full else p
     if centres.size != total * (family.d or p) or variances.size != total * spread:
         raise Malformed(f"{name} and sigma2 do not suit the columns of data")
     weight, place = _weights(draws, found["probs"], sizes, data, extra)
@@ -92,7 +93,9 @@ def with_mixtures(
         atoms = np.array(np.nan)
     if not (np.isfinite(atoms).all() and np.isfinite(weight).all() and weight.min() >= 0):
         warn(
-            "Some parameters of this fit are not those of a normal mixture, so nothing is computed from them."
+            "Some parameters of this fit are not those of a normal mixture, so nothing is computed from "
+            "them.",
+            FitWarning,
         )
         return draws, None
     return replace(draws, n_components=sizes, weight=weight, place=place, atoms=atoms), family

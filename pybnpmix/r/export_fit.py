@@ -142,7 +142,7 @@ def _extra(fit: BNPdens) -> dict[str, Any]:
         "family": type(run.family).__name__ if parameters else None,
         "parameters": {name: _by_draw(v) for name, v in parameters.items() if name not in PARAMETERS} or None,
         "python": describe_data(run.data),
-        SAVED: None if run.goal is None else as_text(fit),
+        SAVED: as_text(fit) if run.automatic else None,
     }
     # probs does not determine weights that depend on groups or covariates.
     if parameters and (fit.dep or weighting.follow_covariates(posterior.mixtures)):

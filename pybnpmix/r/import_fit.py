@@ -7,6 +7,7 @@ import numpy as np
 
 from pybnpmix.fit_files.archive import NeedsUser
 from pybnpmix.inputs.cells import exact_values
+from pybnpmix.kernels.contract import plain_columns
 from pybnpmix.numerics.arrays import Floats, Ints
 from pybnpmix.observations.dataset import Dataset
 from pybnpmix.posterior.draws import Draws, label_type
@@ -44,7 +45,7 @@ def import_fit(value: RValue) -> BNPdens:
     given |= parameters | _further(value, extra) | ({} if density is None else {"density": density})
     niter, nburn = (int(fields.whole(name, (1,))[0]) for name in ("niter", "nburn"))
     run = Run(
-        data=data,
+        data=replace(data, columns=plain_columns(data, family)),
         model=None,
         family=family,
         schedule=Schedule(niter, nburn, int(extra.number("thin", 1)), int(draws.chain[-1]) + 1),

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pybnpmix.partitions.estimate import BNPpart, restored, row_index
+from pybnpmix.partitions.estimate import BNPpart, PartitionFromR, row_index
 from pybnpmix.r.export_fit import export_chains, export_fit
 from pybnpmix.r.frames import export_frame, row_names
 from pybnpmix.r.import_fit import import_fit
@@ -72,13 +72,15 @@ def _export_partition(part: BNPpart) -> RValue:
 def _import_partition(value: RValue) -> BNPpart:
     fields, extra = Reader(value), Reader(value.attributes.get(EXTRA))
     partitions = fields.whole("partitions", (None, None))
-    part = BNPpart(partitions, fields.numbers("scores"), fields.numbers("psm"))
+    own = partitions, fields.numbers("scores"), fields.numbers("psm")
     index = fields["partitions"].dimnames(1) or None
     if "labels" not in extra:
-        return restored(part, index)
+        return PartitionFromR(own, index, None)
     labels = extra.whole("labels", partitions.shape[1:]) - 1
     outliers = extra.numbers("outliers", labels.shape) if "outliers" in extra else np.zeros(len(labels))
-    return restored(part, index, (labels, extra.text("dist")[0], extra.number("expected_loss"), outliers > 0))
+    return PartitionFromR(
+        own, index, (labels, extra.text("dist")[0], extra.number("expected_loss"), outliers > 0)
+    )
 
 
 #: By R's class. The R package's bnp_fit makes the last.

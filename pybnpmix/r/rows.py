@@ -24,6 +24,7 @@ from pybnpmix.observations.form import decoded
 from pybnpmix.r.frames import import_frame, named_rows, row_names, with_na
 from pybnpmix.r.layout import Malformed, Reader, require_shape
 from pybnpmix.r.values import RValue, distinct, numbers
+from pybnpmix.warnings import DataWarning
 
 _SHOWN_IN_R = ("y", "x", "group", "cells")
 _GAPS, _STAND_INS = "gaps.", "stand_ins."
@@ -101,7 +102,8 @@ def import_data(fields: Reader, extra: Reader, n: int) -> Dataset:
     except (ValueError, TypeError, LookupError, AttributeError) as error:
         if "formula" in extra:
             warn(
-                f"The fit's formula was not restored, so new x must be columns of its design. Cause: {error}"
+                f"The fit's formula was not restored, so new x must be columns of its design. Cause: {error}",
+                DataWarning,
             )
         return data
     return restored if shown(restored) == shown(data) else data

@@ -83,7 +83,7 @@ def cards(fit: Posterior) -> list[str]:
         notes += ["The sd is the standard deviation within the cluster."] * has_sd
         if len(shown) < len(fit.columns):
             notes.append(f"These {len(shown)} of the {len(fit.columns)} columns most set the clusters apart.")
-        notes += ["The numbers of rows are estimated from the weights."] * (fit.run.total_rows is not None)
+        notes += ["The numbers of rows are estimated from the weights."] * fit.run.sharded
         notes.append("fit.clusters() has the whole table.")
     else:
         notes.append("This fit from R lacks the parameters that would describe them.")

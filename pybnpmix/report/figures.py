@@ -8,10 +8,10 @@ from plotnine import element_blank, theme
 from pybnpmix.plots import covariates, kinds, reading
 from pybnpmix.plots.api import plot
 from pybnpmix.plots.columns import censored_columns, level_columns
+from pybnpmix.posterior.effects import shadowed
 from pybnpmix.posterior.posterior import Posterior
 from pybnpmix.report import markup
 from pybnpmix.report.findings import is_curve
-from pybnpmix.report.trends import shadowed
 
 #: Pixels to the inch in the file, and on the page.
 _DPI, _SHOWN_DPI = 160, 100
@@ -104,7 +104,7 @@ def _wanted(fit: Posterior, suitable: list[str]) -> dict[str, Plots]:
         opening.insert(0, "shares")
     else:
         opening += profile
-    automatic = fit.run.goal is not None
+    automatic = fit.run.automatic
     # For a result of `fit`, the opening may already show the rows by cluster better than outlines would.
     crowded = "contour" in estimates and fit.partition().n_clusters > _FEW
     idle = {"projection", "profile"} & set(estimates) or (automatic and (crowded or not apart))

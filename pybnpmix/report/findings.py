@@ -6,7 +6,6 @@ from contextlib import suppress
 import numpy as np
 import pandas as pd
 
-from pybnpmix.columns.screening import IS_GROUP
 from pybnpmix.inputs.cells import is_censored, is_missing
 from pybnpmix.inputs.messages import count, rows
 from pybnpmix.posterior import densities, group_comparison
@@ -38,7 +37,7 @@ _CAUTIONS = {
 
 def _about(fit: Posterior) -> str:
     """Counts are estimates in a fit that holds only a sample of its rows."""
-    return "" if fit.run.total_rows is None else "about "
+    return "about " if fit.run.sharded else ""
 
 
 def _number_of_clusters(fit: Posterior) -> str:
@@ -197,11 +196,11 @@ def _data(fit: Posterior) -> list[str]:
     if bounded := int(is_censored(data.all_cells).sum()):
         verb = "is" if bounded == 1 else "are"
         found.append(f"{count(bounded, 'value')} {verb} censored, or known only to lie in a range.")
-    if found and fit.run.total_rows is not None:
+    if found and fit.run.sharded:
         found.append(f"These counts are from a sample of {len(data.y):,} rows.")
     if len(data.omitted):
         found.append(f"This leaves out {count(len(data.omitted), 'incomplete row')}.")
-    if left := [name for name, why in (data.form.reasons if data.form else {}).items() if why != IS_GROUP]:
+    if left := [name for name, why in (data.form.reasons if data.form else {}).items() if why != "group"]:
         found.append(f"The analysis does not use the column{'s' * (len(left) > 1)} {joined(left)}.")
     return [" ".join(found)] if found else []
 

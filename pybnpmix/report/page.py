@@ -51,7 +51,7 @@ def _clusters(fit: Posterior) -> list[str]:
     method = "The clusters are the partition of least expected variation of information."
     if part.dist == "merged":
         method = "Components of the mixture that overlap are merged into one cluster."
-    if fit.regression and fit.run.goal is not None:
+    if fit.regression and fit.run.automatic:
         return [markup.paragraph(f"{headline(fit, exact=True)} fit.clusters() has each one's line.")]
     if part.outliers.any():
         method += " The figures below leave the outliers out."
@@ -63,7 +63,7 @@ def _checks(fit: Posterior) -> list[str]:
     if fit.approximate or len(fit.draws) == 1:
         return parts
     text = "In this table, n_clusters counts the components of a draw."
-    if fit.run.goal is not None:
+    if fit.run.automatic:
         judged = "the density at some of the rows" if fit.regression else "log_likelihood"
         text += f" It and the hyperparameters may mix slowly, and only {judged} is judged."
     traces = diagnostics.trace_table(fit)[["mean", "sd", "ess_bulk", "rhat"]]

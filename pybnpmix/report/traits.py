@@ -3,12 +3,12 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.stats import rankdata
 
 from pybnpmix.inputs.cells import is_censored
+from pybnpmix.inputs.scaling import some_rows
 from pybnpmix.numerics.arrays import Bools, Floats
-from pybnpmix.posterior.checks.replicates import some_rows
 from pybnpmix.posterior.posterior import Posterior
+from pybnpmix.posterior.traits import Trait, bin_cuts, column_traits
 from pybnpmix.report.wording import about, percent
 
 #: The rows that are looked at, and the least strength that is worth a mention.
@@ -17,7 +17,7 @@ _ROWS, _WEAKEST = 20_000, 0.3
 _SLIGHT = 0.05
 
 
-class Trait(NamedTuple):
+class Phrase(NamedTuple):
     #: From 0 to 1: Somers' D, which for a level or a range is the difference of two shares.
     strength: float
     column: int
@@ -29,16 +29,14 @@ class Trait(NamedTuple):
         return ", against " in self.words.rpartition("(")[2]
 
 
-def _of_levels(name: str, labels: tuple[str, ...], own: Floats, rest: Floats) -> tuple[float, str]:
-    level = max(np.unique(own), key=lambda v: np.mean(own == v) - np.mean(rest == v))
-    here, there = float(np.mean(own == level)), float(np.mean(rest == level))
-    label = labels[int(level)] if labels else f"{level:.12g}"
-    return here - there, f"{name} = {label} ({percent(here)}, against {percent(there)})"
+def _of_levels(name: str, labels: tuple[str, ...], found: list[Trait]) -> tuple[float, str]:
+    best = max(found, key=lambda trait: trait.draws[0, 0])
+    assert best.level is not None and best.shares is not None
+    label, (here, there) = labels[int(best.level)] if labels else f"{best.level:.12g}", best.shares
+    return best.draws[0, 0], f"{name} = {label} ({percent(here)}, against {percent(there)})"
 
 
-def _of_numbers(name: str, own: Floats, rest: Floats) -> tuple[float, str]:
-    ranks = rankdata(np.append(own, rest))[: len(own)]
-    higher = (2 * ranks.mean() - len(own) - 1) / len(rest) - 1
+def _of_numbers(name: str, own: Floats, rest: Floats, higher: float) -> tuple[float, str]:
     low, middle, high = np.quantile(own, [0.1, 0.5, 0.9], method="nearest")
     other = float(np.quantile(rest, 0.5, method="nearest"))
     below, above = np.mean(rest < low), np.mean(rest > high)
@@ -54,8 +52,8 @@ def _of_numbers(name: str, own: Floats, rest: Floats) -> tuple[float, str]:
     return abs(higher), f"{words} (typically {about(middle, gap)}, against {about(other, gap)})"
 
 
-def traits(fit: Posterior, members: Bools) -> list[Trait]:
-    """The strongest first. A censored column has none, since its exact values are a biased sample."""
+def traits(fit: Posterior, members: Bools) -> list[Phrase]:
+    """Words a cluster's traits, the strongest first. The exact values of a censored column would mislead."""
     data, found = fit.data, []
     rows = np.concatenate(
         [each[some_rows(len(each), _ROWS)] for each in map(np.flatnonzero, (members, ~members))]
@@ -65,9 +63,17 @@ def traits(fit: Posterior, members: Bools) -> list[Trait]:
         own, rest = (values[side & ~np.isnan(values)] for side in (members[rows], ~members[rows]))
         if (data.cells is not None and is_censored(data.cells[:, j]).any()) or not (len(own) and len(rest)):
             continue
-        if labels or (fit.family is not None and fit.family.of_column(j).kind == "categorical"):
-            strength, words = _of_levels(name, labels, own, rest)
+        cuts = bin_cuts(data.columns[j], np.append(own, rest))
+        cuts = (
+            np.unique(np.append(own, rest)) if (levelled := labels or data.columns[j].categorical) else cuts
+        )
+        shares = [
+            np.bincount(np.searchsorted(cuts, v), minlength=len(cuts) + 1) / len(v) for v in (own, rest)
+        ]
+        measured = list(column_traits(np.array(shares)[:, None], np.ones(2, int), cuts if levelled else None))
+        if levelled:
+            strength, words = _of_levels(name, labels, measured)
         else:
-            strength, words = _of_numbers(name, own, rest)
-        found += [Trait(strength, j, words)] * bool(strength >= _WEAKEST)
+            strength, words = _of_numbers(name, own, rest, measured[0].draws[0, 0])
+        found += [Phrase(strength, j, words)] * bool(strength >= _WEAKEST)
     return sorted(found, key=lambda trait: -trait.strength)

@@ -1,28 +1,23 @@
-"""How a response changes with each covariate, in words.
-
-The curves are accumulated local effects (Apley and Zhu, 2020), draw by draw. Each step moves only rows that
-lie at it, so correlated covariates are never read in combinations that the data does not have.
-"""
+"""How a response changes with each covariate, in words, from its accumulated local effects."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from itertools import permutations
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from pybnpmix.inputs.cells import is_censored
+from pybnpmix.inputs.scaling import some_rows
 from pybnpmix.numerics.arrays import Floats, Ints
 from pybnpmix.posterior import functionals, weighting
-from pybnpmix.posterior.checks.replicates import some_rows
+from pybnpmix.posterior.effects import COVARIATES, accumulated, positions, shadowed
 from pybnpmix.posterior.mixtures import Mixtures, Points
 from pybnpmix.posterior.posterior import Posterior
 from pybnpmix.report.wording import about, joined, percent
 
 _ROWS, _DRAWS, _STEPS = 300, 200, 25
-#: The most covariates that are looked at, that get a sentence, and the most responses and turns.
-_COVARIATES, _TOLD, _RESPONSES, _TURNS = 20, 4, 2, 4
+#: The most covariates that get a sentence, and the most responses and turns.
+_TOLD, _RESPONSES, _TURNS = 4, 2, 4
 #: A rise or a fall is told if it is this share of the curve's range, and has this probability.
 _SHARE, _SURE = 0.15, 0.99
 #: A plateau is so many steps within this share of the range.
@@ -82,47 +77,13 @@ class _Effect:
     unevenness: float
 
 
-def shadowed(fit: Posterior) -> dict[str, str]:
-    """The numeric covariates that another all but determines, each with that other."""
-    table = fit.data.known_covariates.iloc[some_rows(fit.n_rows, 2000), :_COVARIATES]
-    numbers, found = table.select_dtypes("number"), dict[str, str]()
-    for leader, name in permutations(numbers.columns, 2):
-        pair = numbers[[leader, name]].dropna().sort_values(leader, kind="stable")
-        if leader not in found and name not in {*found, *found.values()} and pair[leader].nunique() >= 20:
-            # Half the mean square of successive differences is the variance that the leader leaves.
-            found |= {name: leader} if (pair[name].diff() ** 2).mean() / 2 < 0.03 * pair[name].var() else {}
-    return found
-
-
 def _effect(fit: Posterior, measure: _Measure, name: str, shadows: list[str]) -> _Effect:
-    """The ``shadows`` move with it."""
-    table, column = fit.data.covariates, fit.data.known_covariates[name]
-    assert table is not None
-    values: Any
-    if ordered := column.dtype.kind in "iuf":
-        place = column.to_numpy(float)
-        values = cuts = np.unique(np.nanquantile(place, np.linspace(0.02, 0.98, _STEPS), method="nearest"))
-        if len(cuts) == 1:
-            values = cuts = np.array([np.nanmin(place), np.nanmax(place)])
-    else:
-        factor = pd.Categorical(column).remove_unused_categories()
-        values, place = list(factor.categories), np.where(factor.codes < 0, np.nan, factor.codes)
-        cuts = np.arange(len(values), dtype=float)
-    settings = [{name: value} for value in values]
-    for setting, cut in zip(settings, cuts, strict=True) if shadows else ():
-        setting |= table[shadows].iloc[np.argsort(np.abs(place - cut))[:3]].median().to_dict()
-    steps, unevenness = [], 0.0
-    for i in range(len(cuts) - 1):
-        near = np.flatnonzero((cuts[i] <= place) & (place <= cuts[i + 1]))
-        rows = table.iloc[near[some_rows(len(near), 1 + _ROWS // len(cuts))]]
-        ends = pd.concat([rows.assign(**setting) for setting in settings[i : i + 2]], ignore_index=True)
-        before, after = np.split(measure.read(fit.data.new_x(ends)[0]), 2, axis=1)
-        steps.append((after - before).mean(axis=1))
-        unevenness += (after - before).mean(axis=0).std()
-    curve = np.cumsum([np.zeros(measure.mixtures.segments), *steps], axis=0).T
-    at_rows = np.interp(place, cuts, curve.mean(axis=0))
-    centre = np.nanmean(at_rows)
-    return _Effect(name, values, ordered, curve - centre, np.nan_to_num(at_rows - centre), unevenness)
+    """Reads a covariate's curve without its sparse ends. The ``shadows`` move with it."""
+    at = positions(fit.data.known_covariates[name], np.linspace(0.02, 0.98, _STEPS))
+    curve, unevenness = accumulated(fit, measure.read, name, shadows, at, _ROWS)
+    at_rows = np.interp(at.rows, at.cuts, curve.mean(axis=0))
+    centre, ordered = np.nanmean(at_rows), not isinstance(at.values, list)
+    return _Effect(name, at.values, ordered, curve - centre, np.nan_to_num(at_rows - centre), unevenness)
 
 
 def _turns(mean: Floats, is_clear: Callable[[int, int], bool]) -> list[int]:
@@ -210,11 +171,11 @@ def _of_response(fit: Posterior, column: int, measure: _Measure) -> list[str]:
     shadows = shadowed(fit)
     effects = [
         _effect(fit, measure, name, [shadow for shadow, leader in shadows.items() if leader == name])
-        for name in names[:_COVARIATES]
+        for name in names[:COVARIATES]
         if name not in shadows
     ]
     effects.sort(key=lambda effect: -effect.at_rows.std())
-    tangled, share = _together(measure, effects, fitted, rows) if len(names) <= _COVARIATES else ([], 0.0)
+    tangled, share = _together(measure, effects, fitted, rows) if len(names) <= COVARIATES else ([], 0.0)
     courses = {
         e.name: _course(measure, e, fitted.mean()) for e in effects if share < 0.5 or e.name not in tangled
     }
@@ -238,8 +199,8 @@ def _of_response(fit: Posterior, column: int, measure: _Measure) -> list[str]:
         found.append(
             "Each effect compares rows that are alike in the other covariates, and need not be a cause."
         )
-    if len(names) > _COVARIATES:
-        found.append(f"These findings cover the first {_COVARIATES} of the {len(names)} covariates.")
+    if len(names) > COVARIATES:
+        found.append(f"These findings cover the first {COVARIATES} of the {len(names)} covariates.")
     return found + ([] if measure.is_chance else _spread(fit, measure, fit.columns[column]))
 
 

@@ -20,10 +20,10 @@ class Assembly:
 
     def __init__(self, run: Run, number: int, capacity: int) -> None:
         assert run.model is not None and run.family is not None and isinstance(run.model.method, Sampler)
-        self.data, self.watched, self.number = run.data, run.watched, number
+        self.run, self.data, self.number = run, run.data.distinct, number
         self.model, self.family = run.model, run.family
-        self.order = row_order(run.data)
-        self.chain = chain = blank_chain(run.model, run.family, run.data, capacity)
+        self.order = row_order(self.data)
+        self.chain = chain = blank_chain(run.model, run.family, self.data, capacity)
         chain.rng = make_rng(stream(run.seed, number, "sweeps"))
         recording = make_rng(stream(run.seed, number, "record"))
         self.recorder = Recorder(chain, run.schedule.nburn, run.schedule.thin, recording)
@@ -51,7 +51,7 @@ class Assembly:
         labels = np.empty((out.draws, chain.rows.n), label_type(int(clusters.max(initial=1))))
         labels[:, self.order] = out.labels[: labels.size].reshape(labels.shape)
         return Draws(
-            labels=labels if self.watched is None else labels[:, self.watched],
+            labels=labels[:, self.run.labelled_in_chain],
             n_clusters=clusters,
             chain=np.full(out.draws, self.number),
             n_components=np.diff(values["end"], prepend=0).astype(np.int64),

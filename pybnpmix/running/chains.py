@@ -88,7 +88,7 @@ def _cores() -> int:
 def _here(run: Run, how: Execution, numbers: list[int]) -> tuple[Blocks, int]:
     """How chains run in this process, and how many at once."""
     at_once = how.cores
-    if run.watched is not None and run.n_rows >= _SHARED_ROWS:
+    if run.large and run.n_rows >= _SHARED_ROWS:
         at_once = 1 + (how.cores - 1) // _TEAM
     each = max(1, how.cores // min(len(numbers), at_once))
     # The first engine is built here, so that compiling can be interrupted.

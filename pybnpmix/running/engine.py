@@ -30,8 +30,8 @@ class Engine:
     def __init__(self, run: Run, number: int, threads: int = 1, state: State | None = None) -> None:
         self.run, self.number = run, number
         self.state = run.states[number] if state is None else state
-        threaded = threads > 1 and len(run.data.y) >= _THREADED_ROWS
-        self._team = Team(min(threads, count_parts(len(run.data.y)))) if threaded else None
+        threaded = threads > 1 and len(run.data.own_rows) >= _THREADED_ROWS
+        self._team = Team(min(threads, count_parts(len(run.data.own_rows)))) if threaded else None
         start = self.state.get("start")
         self._assemble(int(self.state["capacity"]) if start is None else 32 + 2 * int(start.max()))
 
@@ -68,7 +68,7 @@ class Engine:
 
     def _grow(self) -> None:
         mix, model = self.assembly.chain.mix, self.assembly.model
-        limit = most_slots(self.run.data)
+        limit = most_slots(self.assembly.data)
         if mix.status == TOO_MANY_STICKS or mix.capacity >= limit:
             remedy = (
                 "Use weights that fall off faster."

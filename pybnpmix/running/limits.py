@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from pybnpmix.inputs import remedies
 from pybnpmix.numerics.memory import format_bytes, require_memory
 from pybnpmix.posterior.run import Run
 
@@ -23,7 +24,7 @@ def check_size(run: Run, on_disk: str | os.PathLike[str] | None) -> None:
         remedy = 'Use out_type "MEAN" or "CLUST", a smaller grid, or thin.'
         require_memory(8 * kept * size, f"The densities of {kept:,} draws at {size:,} grid points", remedy)
     if on_disk is None:
-        require_memory(draws, what, "Keep fewer with thin, or stream them to disk with checkpoint=path.")
+        require_memory(draws, what, f"Keep fewer with thin{remedies.phrase('or_checkpoint')}.")
         return
     place = Path(on_disk).expanduser().resolve()
     free = shutil.disk_usage(next(folder for folder in (place, *place.parents) if folder.exists())).free

@@ -1,8 +1,9 @@
 """A kernel, weights and a sampler that suit each other and the data."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
+from pybnpmix.inputs import remedies
 from pybnpmix.inputs.messages import rows
 from pybnpmix.inputs.settings import Settings
 from pybnpmix.kernels.contract import Kernel
@@ -50,7 +51,8 @@ def choose_parts(data: Dataset, kernel: Any, weights: Any) -> tuple[Kernel, Weig
         name = gaps.any().idxmax()
         raise ValueError(
             f"The covariate {name!r} is missing in {rows(data.index[gaps[name]])}, and {weights!r} "
-            'cannot impute covariates. Use bnp.fit or weights.KernelWeights(), or pass na="omit".'
+            f"cannot impute covariates. Use {remedies.phrase('fit')} or weights.KernelWeights(), or pass "
+            f"{remedies.argument('na', 'omit')}."
         )
     if data.x is not None and not (kernel.regression or weights.gated):
         raise ValueError(
@@ -60,7 +62,14 @@ def choose_parts(data: Dataset, kernel: Any, weights: Any) -> tuple[Kernel, Weig
     return kernel, weights
 
 
-def choose_model(data: Dataset, kernel: Any, weights: Any, sampler: Any) -> Model:
+def describe(data: Dataset, kernel: Kernel) -> Dataset:
+    """Gives the data with its columns, once the kernel has accepted it."""
+    kernel.check_data(data)
+    return replace(data, columns=kernel.described(data.distinct).columns)
+
+
+def choose_model(data: Dataset, kernel: Any, weights: Any, sampler: Any) -> tuple[Dataset, Model]:
+    """Fills in and checks the model, and gives the data with its columns as the kernel describes them."""
     kernel, weights = choose_parts(data, kernel, weights)
     suitable = suitable_samplers(kernel, weights)
     sampler = suitable[0] if sampler is None else sampler
@@ -70,4 +79,5 @@ def choose_model(data: Dataset, kernel: Any, weights: Any, sampler: Any) -> Mode
             f"{sampler!r} needs {objection}, so it cannot fit {type(kernel).__name__} with "
             f"{type(weights).__name__}. These samplers can: {', '.join(map(repr, suitable))}."
         )
-    return Model(kernel, weights, sampler, kernel.prior(data))
+    data = describe(data, kernel)
+    return data, Model(kernel, weights, sampler, kernel.prior(data.distinct))

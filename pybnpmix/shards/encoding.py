@@ -9,17 +9,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pybnpmix.columns.column import Column
+from pybnpmix.columns.latent import latent_bounds, spread_within
 from pybnpmix.families.contract import Family, as_columns
-from pybnpmix.families.linked import LinkedFamily
 from pybnpmix.families.normal import FullFamily
 from pybnpmix.families.product import Columns, ProductFamily
-from pybnpmix.families.subspace import SubspaceFamily
-from pybnpmix.inputs import dtypes
+from pybnpmix.inputs import dtypes, remedies
 from pybnpmix.inputs.cells import exact_values, is_censored, is_exact, is_missing
 from pybnpmix.inputs.scaling import Scaling
 from pybnpmix.inputs.table import Table, as_table
 from pybnpmix.kernels.categorical import Categorical
-from pybnpmix.kernels.latent_scale import latent_bounds, spread_within
 from pybnpmix.numerics.arrays import Bools, Floats, Ints
 from pybnpmix.observations.dataset import Dataset
 from pybnpmix.samplers.model import Model
@@ -37,16 +36,10 @@ _LARGEST = 1e70
 Misfits = dict[tuple[str, Any], int]
 
 
-def interval_columns(data: Dataset, family: Family) -> list[str]:
-    """Those in which a value can stand for an interval that is not just its rounding."""
-    each = zip(
-        data.y_names, map(family.of_column, range(family.p)), is_censored(data.all_cells).T, strict=True
-    )
-    return [
-        name
-        for name, own, censored in each
-        if own.kind in ("count", "ordinal") or own.masses or censored.any()
-    ]
+def interval_columns(data: Dataset) -> list[str]:
+    """Lists the columns in which a value can stand for an interval that is not just its rounding."""
+    each = zip(data.columns, is_censored(data.all_cells).T, strict=True)
+    return [c.name for c, censored in each if c.kind in ("count", "ordinal") or c.masses or censored.any()]
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,10 +50,8 @@ class Encoding:
     #: With no more than one row.
     data: Dataset
     na: str
-    #: The family of the numeric columns, if there are any; their positions; and their rounding steps.
-    normal: Family | None
+    #: The positions of the numeric columns, which may be none.
     numeric: list[int]
-    steps: Floats
     #: By modelled numeric column, whether its intervals are kept. There is at most one.
     intervals: Bools
     #: The columns that were left out for having no more than one value, with that.
@@ -68,33 +59,23 @@ class Encoding:
 
     @classmethod
     def of(cls, data: Dataset, model: Model, family: Family, na: str) -> "Encoding":
-        normal: Family | None = family
-        numeric, prior, names = list(range(family.p)), model.prior, data.y_names
-        if isinstance(model.kernel, Categorical):
-            normal, numeric = None, []
-        elif isinstance(family, ProductFamily):
-            normal, own = family.children[0]
-            numeric, prior = list(own.positions), own.own(prior)
-        modelled = [] if normal is None else [names[numeric[j]] for j in normal.modelled]
-        latent = family if normal is None else FullFamily(Scaling.identity(len(modelled)))
-        if isinstance(family, ProductFamily):
-            labels, own = family.children[1]
-            places = tuple(range(len(modelled) + labels.p))
-            sets = Columns(places[: latent.p], tuple(modelled)), Columns(places[latent.p :], own.names)
-            latent = ProductFamily.of([latent, labels], sets)
+        numeric = [j for j, column in enumerate(data.columns) if not column.categorical]
+        modelled = tuple(data.y_names[j] for j in numeric if data.columns[j].derivation is None)
+        latent = FullFamily(Scaling.identity(len(modelled))) if numeric else family
+        if 0 < len(numeric) < family.p:
+            labels = data.select([j for j in range(family.p) if j not in numeric])
+            places = tuple(range(len(modelled) + len(labels.y_names)))
+            sets = Columns(places[: latent.p], modelled), Columns(places[latent.p :], labels.y_names)
+            latent = ProductFamily.of([latent, Categorical().family(labels)], sets)
         assert data.form is not None
-        idle = [
-            name for name, why in data.form.reasons.items() if why.startswith(("it is constant", "nothing"))
-        ]
+        idle = [name for name, why in data.form.reasons.items() if why in ("constant", "empty")]
         constants = {name: data.form.others[name].dropna().iloc[:1].tolist() for name in idle}
         return cls(
             Parts(uuid.uuid4().hex, model, family, latent),
             replace(data.take(np.arange(1)), form=None),
             na,
-            normal,
             numeric,
-            prior.get("resolution", np.zeros(0)),
-            np.isin(modelled, interval_columns(data, family)),
+            np.isin(modelled, interval_columns(data)),
             constants,
         )
 
@@ -106,7 +87,8 @@ class Encoding:
         incomplete, places = dtypes.find_gaps([table], table.frame.index)
         if places and self.na == "raise":
             raise ValueError(
-                f'The data has missing or infinite values: {places}. Pass na="omit" to drop those rows.'
+                f"The data has missing or infinite values: {places}. {remedies.phrase('omit')} to drop "
+                "those rows."
             )
         return replace(table, frame=table.frame[~incomplete])
 
@@ -123,11 +105,10 @@ class Encoding:
         """Values outside a column's support or levels, and rows that break a relation between columns."""
         family, values, found = self.parts.family, exact_values(cells), Misfits()
         odd = family.impossible(cells) | (np.abs(values) >= _LARGEST)
-        if self.normal is not None:
-            odd[:, self.numeric] |= _off_plane(self.normal, values[:, self.numeric])
+        odd |= _off_plane(self.data.columns, family.scaling, values)
         for j in np.flatnonzero(odd.any(axis=0)).tolist():
             column = pd.Series(cells[odd[:, j], j, 0], index[odd[:, j]], name=self.data.y_names[j])
-            if family.of_column(j).levels is None:  # then its extremes are all that the model needs to see
+            if self.data.columns[j].levels is None:  # then its extremes are all that the model needs to see
                 column = column.loc[[column.idxmin(), column.idxmax()]]
                 found |= {(str(column.name), bool(value > 0)): row for row, value in column.items()}
             else:
@@ -141,10 +122,11 @@ class Encoding:
         interval, and stays there.
         """
         labels = np.delete(cells, self.numeric, axis=1)
-        if self.normal is None:
+        if not self.numeric:
             return labels, np.zeros(len(cells), bool)
-        bounds = latent_bounds(self.normal, replace(self.data, cells=cells[:, self.numeric]), self.steps)
-        if self.steps.any():
+        columns, scaling = [self.data.columns[j] for j in self.numeric], self.parts.family.scaling
+        bounds = latent_bounds(columns, cells[:, self.numeric], scaling.select(self.numeric))
+        if any(column.interval for column in columns):
             spread = spread_within(np.zeros(bounds.shape[:2]), bounds, rng)
             bounds = np.where((self.intervals | is_missing(bounds))[..., None], bounds, spread[..., None])
         return np.hstack([bounds, labels]), ~np.all(is_exact(bounds), axis=1)
@@ -166,14 +148,19 @@ def first_few(found: list[Misfits]) -> Misfits:
     return kept
 
 
-def _off_plane(family: Family, values: Floats) -> Bools:
-    inner = family.inner if isinstance(family, LinkedFamily) else family
-    if not isinstance(inner, SubspaceFamily):
-        return np.zeros(values.shape, bool)
-    with np.errstate(invalid="ignore"):
-        z = inner.scaling(family.coordinates(values))
-        misfit = np.abs(z - inner.offset - z[:, inner.free] @ inner.basis.T)
-        return misfit > _OFF_PLANE * np.abs(z).max(axis=1, keepdims=True).clip(1)  # type: ignore[no-any-return]
+def _off_plane(columns: tuple[Column, ...], scaling: Scaling, values: Floats) -> Bools:
+    """Tells (m, p) which values of derived columns are not what the others give."""
+    found, names = np.zeros(values.shape, bool), [column.name for column in columns]
+    for j, column in enumerate(columns):
+        if (own := column.derivation) is not None:
+            used = [j, *map(names.index, own.weights)]
+            with np.errstate(invalid="ignore"):
+                z = scaling.select(used)(
+                    np.column_stack([columns[a].link.latent(values[:, a]) for a in used])
+                )
+                misfit = np.abs(z[:, 0] - own.offset - z[:, 1:] @ np.array(list(own.weights.values())))
+                found[:, j] = misfit > _OFF_PLANE * np.abs(z).max(axis=1).clip(1)
+    return found
 
 
 def encode(partition: Any, first: int, watched: Ints, encoding: Encoding) -> Shard | Misfits:

@@ -16,7 +16,8 @@ from pybnpmix.observations.dataset import Dataset
 from pybnpmix.posterior.clustering import shares_among
 from pybnpmix.posterior.labelling import Labeller, cluster_densities
 from pybnpmix.posterior.mixtures import Points
-from pybnpmix.posterior.points import locate, require_possible
+from pybnpmix.posterior.new_values import NewValues
+from pybnpmix.posterior.points import locate
 from pybnpmix.posterior.posterior import Posterior
 from pybnpmix.shards.collection import is_array, whole_rows
 
@@ -38,14 +39,13 @@ class _Reader:
             flat = points.ndim == 1
             plain = flat or is_array(points)
             like = np.zeros((1, 1 if flat else points.shape[1])) if plain else points._meta.reindex([0])
-            as_points(like, "points", self.data.y_names, self.data.named_y)
+            as_points(like, "points", self.data.y_names, self.data.named_y, self.data.width)
 
     def blocks(self, partition: Any) -> Iterator[Points]:
         for start in range(0, len(partition), _BLOCK):
             rows = getattr(partition, "iloc", partition)[start : start + _BLOCK]
-            points, index = locate(self.data, rows, None, self.group, gaps=True)
-            require_possible(self.family, points, self.data.y_names, index, "points")
-            yield points
+            admit = NewValues(self.data, self.family).for_conditioning
+            yield locate(self.data, rows, None, self.group, gaps=True, admit=admit)[0]
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pybnpmix.inputs import remedies
 from pybnpmix.shards.chain import ShardedRows
 from pybnpmix.shards.sweep import Broadcast, Sums, sweep_shards
 
@@ -157,7 +158,7 @@ class OnCluster(Workers):
         except CancelledError as error:
             raise RuntimeError(
                 f"The cluster lost rows that it cannot compute again, or was closed ({error}). With "
-                "checkpoint=, the same call goes on from the last draws."
+                f"{remedies.argument('checkpoint')}, the same call goes on from the last draws."
             ) from None
 
     def threads(self) -> dict[Any, int]:

@@ -7,9 +7,11 @@ from collections.abc import Callable, Collection, Sequence
 import numpy as np
 import pandas as pd
 
+from pybnpmix.inputs import remedies
 from pybnpmix.inputs.messages import warn
 from pybnpmix.table_files import numerals
 from pybnpmix.table_files.options import Options, Unreadable
+from pybnpmix.warnings import DataWarning
 
 _ZERO_LED = re.compile(r"0\d+")
 TRUTH = {word: word[0] in "Tt" for word in ("TRUE", "True", "true", "FALSE", "False", "false")}
@@ -92,7 +94,8 @@ def _warn_of_lost_text(cells: pd.Series, numbers: pd.Series) -> None:
     if loss:
         warn(
             f"Column {numbers.name!r} was read as numbers, so that {loss}. "
-            f"If it holds labels, give text=[{numbers.name!r}]."
+            f"If it holds labels, give {remedies.argument('text', [numbers.name])}.",
+            DataWarning,
         )
 
 
@@ -117,7 +120,7 @@ def _unused(name: str, taken: Collection[str], names: Sequence[str]) -> str:
     if name not in taken:
         return name
     new = next(n for i in itertools.count(1) if (n := f"{name}.{i}") not in taken and n not in names)
-    warn(f"Several columns are called {name!r}; a later one is now {new!r}.")
+    warn(f"Several columns are called {name!r}; a later one is now {new!r}.", DataWarning)
     return new
 
 

@@ -9,11 +9,12 @@ from typing import Any
 
 import pandas as pd
 
-from pybnpmix.inputs import limits
+from pybnpmix.inputs import limits, remedies
 from pybnpmix.inputs.messages import count, warn
 from pybnpmix.table_files import cells, layout, numerals, records
 from pybnpmix.table_files.options import Options, Unreadable
 from pybnpmix.table_files.records import SPACES, Row
+from pybnpmix.warnings import DataWarning
 
 _TAIL = 2000  # characters that may hold notes and totals
 _FENCE = re.compile(r"^```+[\w-]* *$", re.MULTILINE)
@@ -23,7 +24,7 @@ _RULE = re.compile(r"^\|? *:?--+:? *(?:\| *:?--+:? *)*\|? *$", re.MULTILINE)
 def read_delimited(text: str, options: Options) -> pd.DataFrame:
     """The table in a text."""
     sep, start, decimal = options.sep, options.skip or 0, options.decimal
-    if hint := re.match(r'"?sep=([^"\n])"?\n', text):  # Excel's own way to say it
+    if hint := re.match(rf'"?{remedies.argument("sep")}([^"\n])"?\n', text):  # Excel's own way to say it
         sep, start = sep or hint[1], max(start, 1)
     text = _without_markdown(text)
     sep = sep or records.find_separator(text, start, decimal)
@@ -49,7 +50,7 @@ def _without_markdown(text: str) -> str:
     if len(fences) == 2:
         start, end = fences[0].end(), fences[1].start()
         if (text[: fences[0].start()] + text[fences[1].end() :]).strip():
-            warn("The text outside the Markdown fence was left out.")
+            warn("The text outside the Markdown fence was left out.", DataWarning)
         text = "\n" * text.count("\n", 0, start) + text[start:end]
     elif len(fences) == 1:
         text = text[: fences[0].start()] + text[fences[0].end() :]
@@ -130,7 +131,9 @@ class _Body:
                 raise Unreadable(
                     f"a quotation mark in line {last + 1} is never closed. Close or remove it."
                 ) from None
-            raise Unreadable(f"its rows cannot be split at {self._sep!r} ({error}). Give sep=.") from None
+            raise Unreadable(
+                f"its rows cannot be split at {self._sep!r} ({error}). Give {remedies.argument('sep')}."
+            ) from None
 
     def _check_widths(self, most: int, least: int = 0, overfull_only: bool = False) -> int:
         """Refuse a row with too many cells, warn of one with too few, and give the last row's line."""
@@ -140,10 +143,13 @@ class _Body:
                 raise Unreadable(
                     f"line {row.line + 1} has {count(len(row.cells), 'cell')} separated by {self._sep!r}, "
                     f"but the table has {count(most, 'column')}. Quote cells that hold the separator, "
-                    "or give sep=."
+                    f"or give {remedies.argument('sep')}."
                 )
             if short is None and len(row.cells) < least:
                 short = row
         if short is not None:
-            warn(f"Line {short.line + 1} has only {len(short.cells)} of {least} cells. The rest are missing.")
+            warn(
+                f"Line {short.line + 1} has only {len(short.cells)} of {least} cells. The rest are missing.",
+                DataWarning,
+            )
         return row.line

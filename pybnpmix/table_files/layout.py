@@ -4,10 +4,12 @@ import re
 from collections import Counter
 from collections.abc import Callable, Sequence
 
+from pybnpmix.inputs import remedies
 from pybnpmix.inputs.messages import count, warn
 from pybnpmix.table_files.numerals import is_amount, is_missing, is_number, without_unit
 from pybnpmix.table_files.options import Options, Unreadable
 from pybnpmix.table_files.records import Row
+from pybnpmix.warnings import DataWarning
 
 _TOTAL = re.compile(r"(grand )?(totals?|totale|sum|summe|gesamt):?", re.IGNORECASE)
 _FIRST_ROWS = 40
@@ -35,12 +37,15 @@ def names_and_body(
     if top.cells[0].startswith("#"):
         top = top._replace(cells=_uncommented(top.cells, body, width))
         if not top.cells or (loose and len(top.cells) != width):
-            warn(f"Line {top.line + 1}, a comment, does not name {count(width, 'column')} and was left out.")
+            warn(
+                f"Line {top.line + 1}, a comment, does not name {count(width, 'column')} and was left out.",
+                DataWarning,
+            )
             return [], body
     if loose and len(top.cells) > width:
         raise Unreadable(
             f"line {top.line + 1} has {len(top.cells)} names separated by blanks, but the rows have "
-            f"{count(width, 'cell')}. Quote the names that hold blanks, or give sep=."
+            f"{count(width, 'cell')}. Quote the names that hold blanks, or give {remedies.argument('sep')}."
         )
     return [""] * has_row_names(top, body) + top.cells, body
 
@@ -81,10 +86,10 @@ def find_end(tail: Sequence[Row], first: Row, is_above: Callable[[str, Row], boo
         if is_comment or tail[i - 1].end < tail[i].line:  # set apart by a blank line
             end = i
     if end < len(tail):
-        warn(f"The text under the table, from {_label(tail[end])[:60]!r}, was left out.")
+        warn(f"The text under the table, from {_label(tail[end])[:60]!r}, was left out.", DataWarning)
     # A row of totals would pass for a far outlier.
     if end > 1 and _TOTAL.fullmatch(label := _label(tail[end - 1])) and not is_above(label, tail[end - 1]):
-        warn(f"The last row, {label!r}, holds totals and was left out.")
+        warn(f"The last row, {label!r}, holds totals and was left out.", DataWarning)
         end -= 1
     return end
 
@@ -94,7 +99,8 @@ def warn_of_gaps(rows: int, lines: int) -> None:
     if lines > rows and (lines != 2 * rows - 1 or rows < 3):
         warn(
             f"Skipped {count(lines - rows, 'blank line')} within the table's one column. "
-            "Write NA for a missing value, so that the later rows keep their numbers."
+            "Write NA for a missing value, so that the later rows keep their numbers.",
+            DataWarning,
         )
 
 
@@ -116,12 +122,13 @@ def _find_header(rows: Sequence[Row], header: bool | None, at_top: bool) -> tupl
     if not header and numeric and not (_has_words(rows[0], numeric) or _is_odd_header(rows, numeric, width)):
         return None, start
     if len(rows) > 2 and _is_units(rows[1], numeric):
-        warn(f"Line {rows[1].line + 1} ({_shown(rows[1])}) holds units, and was left out.")
+        warn(f"Line {rows[1].line + 1} ({_shown(rows[1])}) holds units, and was left out.", DataWarning)
         return rows[0], start + 2
     if len(rows) > 2 and set(rows[1].cells) <= {"", "-", "–", "—"}:
         warn(
             f"Line {rows[1].line + 1} holds only dashes, and was read as missing values. "
-            "If it is a row of units or a rule, delete it or omit it."
+            "If it is a row of units or a rule, delete it or omit it.",
+            DataWarning,
         )
     return rows[0], start + 1
 
@@ -172,7 +179,8 @@ def _after_titles(rows: Sequence[Row], numeric: Sequence[int]) -> int:
     if best - 1 in names and above.end == rows[best].line and merit(best - 1)[:3] == merit(best)[:3]:
         warn(
             f"Line {rows[best].line + 1} was taken as the header, and line {above.line + 1} "
-            f"({_shown(above)}) as a title. If that is wrong, give skip=."
+            f"({_shown(above)}) as a title. If that is wrong, give {remedies.argument('skip')}.",
+            DataWarning,
         )
     return best
 
@@ -209,7 +217,7 @@ def _is_odd_header(rows: Sequence[Row], numeric: Sequence[int], width: int) -> b
     if counts_up and (years or (int(cells[0]) < min(len(cells), 2) and not any(map(str.isdecimal, below)))):
         raise Unreadable(
             f"line {rows[0].line + 1} ({_shown(rows[0])}) may hold names or values. "
-            "Give header=True or header=False."
+            f"Give {remedies.argument('header', True)} or {remedies.argument('header', False)}."
         )
     return False
 

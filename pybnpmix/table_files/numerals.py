@@ -6,8 +6,10 @@ from collections.abc import Collection, Iterable
 import numpy as np
 import pandas as pd
 
+from pybnpmix.inputs import remedies
 from pybnpmix.inputs.messages import warn
 from pybnpmix.table_files.options import Unreadable
+from pybnpmix.warnings import DataWarning
 
 MISSING = ("", "NA", "<NA>", "NaN", "nan", "N/A", "#N/A")
 # These mean "missing" among numbers, but among text they could be labels.
@@ -129,10 +131,13 @@ def _plain_amounts(
     try:
         plain = _plain_numbers(np.array(numbers, dtype=object), name, decimal, likely)
     except Unreadable as doubt:
-        warn(f"Column {name!r} stays text, since {doubt}")
+        warn(f"Column {name!r} stays text, since {doubt}", DataWarning)
         return None
     if plain:
-        warn(f"Column {name!r} was read without its {unit!r}: {cells[0]!r} is {float(plain[0]):.12g}.")
+        warn(
+            f"Column {name!r} was read without its {unit!r}: {cells[0]!r} is {float(plain[0]):.12g}.",
+            DataWarning,
+        )
     return plain
 
 
@@ -149,12 +154,15 @@ def _mark(cells: list[str], name: str, decimal: str | None, likely: str | None) 
             f"column {name!r} mixes decimal marks, as in {found['.']!r} and {found[',']!r}. Use one of them."
         )
     if decimal and _OTHER[decimal] in found:
-        raise Unreadable(f"{found[_OTHER[decimal]]!r} in column {name!r} contradicts decimal={decimal!r}.")
+        raise Unreadable(
+            f"{found[_OTHER[decimal]]!r} in column {name!r} contradicts "
+            f"{remedies.argument('decimal', decimal)}."
+        )
     mark = decimal or next(iter(found), likely)
     doubtful = None if mark else next((c for c in cells if re.search(r"\d[.,]\d", c)), None)
     if doubtful:
         raise Unreadable(
             f"the mark in {doubtful!r}, in column {name!r}, may be a decimal mark or may group thousands. "
-            'Give decimal="." or decimal=",".'
+            f"Give {remedies.argument('decimal', '.')} or {remedies.argument('decimal', ',')}."
         )
     return mark or "."

@@ -6,6 +6,8 @@ from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from pybnpmix.inputs import remedies
+
 
 class Unreadable(ValueError):
     """The reason why a file cannot be read, worded to follow "Cannot read FILE: "."""
@@ -41,7 +43,8 @@ class Options:
             raise ValueError(f'decimal must be "." or ",", not {self.decimal!r}.')
         if not isinstance(self.header, bool | None):
             raise ValueError(
-                f"header must be True or False, not {self.header!r}. Use skip= for lines above the table."
+                f"header must be True or False, not {self.header!r}. Use {remedies.argument('skip')} for "
+                "lines above the table."
             )
         if skip is not None and not (isinstance(skip, int) and skip >= 0):
             raise ValueError(f"skip must be a number of lines, 0 or more, not {skip!r}.")

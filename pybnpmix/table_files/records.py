@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from pybnpmix.inputs import limits
+from pybnpmix.inputs import limits, remedies
 from pybnpmix.table_files.numerals import is_amount, is_missing
 from pybnpmix.table_files.options import Unreadable
 
@@ -153,4 +153,7 @@ def _is_one_column(lines: Sequence[str], sep: str, decimal: str | None) -> bool:
         return len(next(split(above[-1], sep), Row(0, 0, [])).cells) == 1 or (decimal, sep) == (",", ",")
     if decimal == sep or not all(sep in line for line in lines):
         return True
-    raise Unreadable(f'{lines[0]!r} may be one number or two. Give sep="{sep}" for two, or sep=";" for one.')
+    raise Unreadable(
+        f"{lines[0]!r} may be one number or two. Give {remedies.argument('sep', sep)} for two, or "
+        f"{remedies.argument('sep', ';')} for one."
+    )

@@ -5,7 +5,7 @@ from fractions import Fraction
 import numpy as np
 import pandas as pd
 
-from pybnpmix.inputs import rframe
+from pybnpmix.inputs import remedies, rframe
 from pybnpmix.inputs.messages import listing
 from pybnpmix.inputs.rvalue import RValue
 from pybnpmix.table_files.cells import plain_index
@@ -43,7 +43,7 @@ def _choose(file: RFile, name: str | None) -> str:
         return name
     candidates = [key for key in visible if file.is_frame(key)] or visible
     if len(candidates) != 1:
-        raise Unreadable(f"it holds {held}. Choose an object with name=.")
+        raise Unreadable(f"it holds {held}. Choose an object with {remedies.argument('name')}.")
     return candidates[0]
 
 

@@ -10,13 +10,14 @@ from typing import Any
 
 import pandas as pd
 
-from pybnpmix.inputs import limits
+from pybnpmix.inputs import limits, remedies
 from pybnpmix.inputs.messages import count, listing, warn
 from pybnpmix.table_files import cells, layout, numerals
 from pybnpmix.table_files.compression import require_expansion
 from pybnpmix.table_files.foreign import require_extra
 from pybnpmix.table_files.options import Options, Unreadable
 from pybnpmix.table_files.records import SAMPLE_ROWS, Row
+from pybnpmix.warnings import DataWarning
 
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 _ZIP = b"PK\x03\x04"
@@ -103,7 +104,8 @@ class _Xlsx:
         if found:
             warn(
                 f"Sheet {title!r} has {count(len(found), 'formula')} with no stored value, read as missing: "
-                f"{listing(found, 3)}. To compute them, open and save it in a spreadsheet program."
+                f"{listing(found, 3)}. To compute them, open and save it in a spreadsheet program.",
+                DataWarning,
             )
 
 
@@ -134,9 +136,11 @@ def _choose(book: _Xlsx | _Other, sheet: str | None) -> tuple[str, Grid]:
     used = [title for title, grid in grids.items() if grid]
     found = [title for title in used if _holds_a_number(grids[title])] or used or list(grids)[:1]
     if len(found) > 1:
-        raise Unreadable(f"it has several sheets: {listing(found, 20)}. Choose one with sheet=.")
+        raise Unreadable(
+            f"it has several sheets: {listing(found, 20)}. Choose one with {remedies.argument('sheet')}."
+        )
     if not found:
-        raise Unreadable("it has no visible sheet. Choose one with sheet=.")
+        raise Unreadable(f"it has no visible sheet. Choose one with {remedies.argument('sheet')}.")
     return found[0], grids[found[0]]
 
 

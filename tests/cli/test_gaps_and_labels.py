@@ -7,7 +7,8 @@ import pandas as pd
 import pytest
 
 import pybnpmix as bnp
-from pybnpmix.cli.remedies import as_flags
+from pybnpmix.cli.remedies import Flags
+from pybnpmix.inputs import remedies
 from tests.cli import test_commands
 from tests.posterior.test_checks_of_tables import GRADES
 from tests.support.kinds import assert_same_draws
@@ -153,5 +154,8 @@ def test_an_event_in_another_spelling_is_not_censored_silently(run, trial):
 
 
 def test_types_in_a_remedy_are_ready_for_a_shell():
-    assert as_flags("give types={'body\n   mass':\n  (2.5, None)}.") == "give --types 'body mass=2.5:'."
-    assert as_flags("""types={"it's $x": "count"}""") == """--types 'it'"'"'s $x=count'"""
+    with remedies.spoken_by(Flags()):
+        assert remedies.argument("types", {"body mass": (2.5, None)}) == "--types 'body mass=2.5:'"
+        assert remedies.argument("types", {"it's $x": "count"}) == """--types 'it'"'"'s $x=count'"""
+    assert remedies.argument("types", {"a": "count"}) == """types={'a': "count"}"""
+    assert set(Flags.phrases) <= set(remedies.Python.phrases)

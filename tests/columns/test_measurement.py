@@ -3,7 +3,9 @@
 import numpy as np
 import pytest
 
-from pybnpmix.columns.measurement import derivation, find_resolution, free_columns, robust_scaling
+from pybnpmix.columns.relations import derivation, free_columns
+from pybnpmix.columns.rounding import find_resolution
+from pybnpmix.inputs.scaling import robust_scaling
 
 UNITS = [(1e-8, 0), (1e8, 0), (1, 1e8), (-3, 7), (1e8, -1e12)]
 

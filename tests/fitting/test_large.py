@@ -11,7 +11,7 @@ from sklearn.metrics import adjusted_rand_score
 import pybnpmix as bnp
 from pybnpmix.fit_files.archive import FormatError
 from pybnpmix.fit_files.codec import save_run
-from pybnpmix.fitting.automatic import WEIGHTS
+from pybnpmix.fitting.choosing import WEIGHTS
 from pybnpmix.observations.preparing import prepare
 from pybnpmix.posterior.labelling import Labeller, likeliest
 from pybnpmix.posterior.mixtures import Points
@@ -164,8 +164,7 @@ def test_gaps_and_levels(scaled_down):
 
 
 def start(y):
-    data = prepare(y)
-    model = choose_model(data, bnp.kernels.AdaptiveNormal(), WEIGHTS, None)
+    data, model = choose_model(prepare(y), bnp.kernels.AdaptiveNormal(), WEIGHTS, None)
     return pilot_mixture(data, model, model.kernel.family(data), 1, 0)
 
 

@@ -9,8 +9,6 @@ from scipy import integrate, stats
 from sklearn.metrics import adjusted_rand_score
 
 import pybnpmix as bnp
-from pybnpmix.fitting.column_kinds import choose_kernel
-from pybnpmix.observations.preparing import prepare
 
 PENGUINS = bnp.datasets.load_penguins()
 SIZES = PENGUINS.select_dtypes("float")
@@ -196,32 +194,6 @@ def test_many_zeros_are_a_point_mass():
     np.testing.assert_allclose(result.cdf([-1e-9, 0]), [0, 0.6], atol=0.03)
     assert result.pdf([0]) == pytest.approx(result.cdf([0])) and result.quantile([0.5]) == 0
     assert result.conditional_mean()[0] == pytest.approx(y.mean(), rel=0.15)
-
-
-RNG = np.random.default_rng(0)
-
-
-@pytest.mark.parametrize(
-    ("values", "kind", "log"),
-    [
-        (RNG.normal(size=300), "continuous", False),
-        (RNG.normal(170, 8, 300), "continuous", False),
-        (RNG.normal(20, 2, 300).round(), "continuous", False),
-        (RNG.lognormal(0, 1, 300), "positive", True),
-        (RNG.lognormal(0, 1, 300) * 1e-9, "positive", True),
-        (np.r_[RNG.normal(3, 1, 270), RNG.normal(30, 1, 30)].clip(0.1), "positive", False),
-        (RNG.beta(0.7, 0.7, 300), (0.0, 1.0), None),
-        (RNG.normal(90, 10, 300).clip(max=100), (None, 100.0), False),
-        (RNG.normal(1, 1, 300).clip(min=0.5), (0.5, None), None),
-        (RNG.poisson(3, 300), "count", None),
-        (RNG.negative_binomial(1, 0.1, 300), "count", True),
-        (RNG.integers(1, 8, 300), "ordinal", False),
-    ],
-)
-def test_a_columns_kind_follows_its_values(values, kind, log):
-    kernel = choose_kernel(prepare(values, types={}), {}, None)
-    assert (kernel.types or {}).get("y", "continuous") == kind
-    assert log is None or bool(kernel.log) == log
 
 
 def test_columns_in_an_exact_relation_are_not_bent_and_fill_each_other():

@@ -59,7 +59,10 @@ def test_a_change_of_units_changes_nothing(rng):
 @pytest.mark.parametrize("splits, clusters", [(12, 2), (6, 1)])
 def test_a_split_needs_a_third_of_the_draws(splits, clusters):
     labels = np.outer(np.arange(30) < splits, np.arange(40) % 2).astype(np.int8)
-    part = estimate.consensus(MergedDraws(np.arange(30), labels, np.zeros(40)), None, (1, 1), None, False)
+    draws = MergedDraws(np.arange(30), labels, np.zeros(40))
+    part = estimate.MergedPartition(
+        draws, estimate.consensus(draws, None, (1, 1), False), draws.outlying > 0, None, None, False
+    )
     assert part.n_clusters == clusters
     assert part.posterior_clusters[2] == pytest.approx(splits / 30)
 

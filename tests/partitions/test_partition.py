@@ -14,7 +14,7 @@ import rdata
 
 from pybnpmix.partitions import draws as draws_module
 from pybnpmix.partitions.draws import by_size, read_draws
-from pybnpmix.partitions.estimate import BNPpart, estimate_partition
+from pybnpmix.partitions.estimate import BNPpart, EstimatedPartition
 from pybnpmix.partitions.helpers import BNPmix_BIN, BNPmix_psm, BNPmix_VI_LB, clean_partition
 from pybnpmix.partitions.losses import Distances, Loss
 from pybnpmix.partitions.matching import overlap_counts
@@ -35,7 +35,7 @@ def bnpmix_draws(name):
 @pytest.mark.parametrize("name", FITS)
 @pytest.mark.parametrize(("dist", "score"), [("VI", BNPmix_VI_LB), ("Binder", BNPmix_BIN)])
 def test_reproduces_bnpmix(name, dist, score):
-    expected, part = EXPECTED[name][dist], estimate_partition(bnpmix_draws(name), dist)
+    expected, part = EXPECTED[name][dist], EstimatedPartition(bnpmix_draws(name), dist)
     np.testing.assert_allclose(part.psm[0], EXPECTED[name]["psm_first_row"], atol=1e-12)
     np.testing.assert_allclose(score(expected["partitions"], part.psm), expected["scores"], rtol=1e-9)
     np.testing.assert_array_equal(part.partitions[2] + 1, expected["partitions"][2])
@@ -53,7 +53,7 @@ def test_reproduces_mcclust_ext(name):
     np.testing.assert_allclose(
         [distances.expected(p) for p in partitions], expected["expected_VI"], rtol=1e-9
     )
-    ball = estimate_partition(draws).credible_ball(center=partitions[2])
+    ball = EstimatedPartition(draws).credible_ball(center=partitions[2])
     found = {"radius": ball.radius, "upper_k": ball.upper.max() + 1, "lower_k": ball.lower.max() + 1}
     assert found == pytest.approx(expected["ball_around_VI_row_3"])
 
@@ -63,7 +63,7 @@ def test_reproduces_mcclust_ext(name):
 def test_linkage_rows_are_the_best_cuts(dist, score, max_k):
     from scipy.cluster.hierarchy import DisjointSet, linkage
 
-    part = estimate_partition(bnpmix_draws("univariate"), dist, max_k)
+    part = EstimatedPartition(bnpmix_draws("univariate"), dist, max_k)
     for row, method in enumerate(["complete", "average"]):
         groups, cuts = DisjointSet(range(2 * 82)), []
         for step, merge in enumerate(linkage(1 - part.psm[np.triu_indices(82, 1)], method)):
@@ -85,7 +85,7 @@ def test_helpers_give_what_bnpmix_gives():
 
 
 def test_scores_share_the_scale_of_the_expected_loss_under_unequal_costs():
-    part = estimate_partition(bnpmix_draws("univariate"), "Binder", costs=(2, 0.5))
+    part = EstimatedPartition(bnpmix_draws("univariate"), "Binder", costs=(2, 0.5))
     distances = Distances(read_draws(bnpmix_draws("univariate")), Loss("Binder", 2, 0.5))
     np.testing.assert_allclose(part.scores, [distances.expected(p) for p in part.partitions])
 
@@ -93,7 +93,7 @@ def test_scores_share_the_scale_of_the_expected_loss_under_unequal_costs():
 def test_blocks_do_not_change_the_answers(monkeypatch):
     def answers():
         draws = np.random.default_rng(0).integers(0, 3, (300, 30))
-        part = estimate_partition(draws, "Binder")
+        part = EstimatedPartition(draws, "Binder")
         assert np.array_equal(part.psm, (draws[:, :, None] == draws[:, None, :]).mean(axis=0))
         return part.scores, part.labels, part.membership, overlap_counts(draws, part.labels)
 
@@ -121,7 +121,7 @@ def test_blocks_do_not_change_the_answers(monkeypatch):
     ],
 )
 def test_any_labels(labels):
-    part = estimate_partition(labels)
+    part = EstimatedPartition(labels)
     assert part.labels.tolist() == [1, 1, 0, 0, 0]
     np.testing.assert_array_equal(part.psm, BNPmix_psm(SMALL))
 
@@ -129,7 +129,7 @@ def test_any_labels(labels):
 def test_read_only_memory_map(tmp_path):
     np.save(tmp_path / "draws.npy", SMALL.astype(np.uint8))
     mapped = np.load(tmp_path / "draws.npy", mmap_mode="r")
-    labels = estimate_partition(mapped).labels
+    labels = EstimatedPartition(mapped).labels
     assert overlap_counts(mapped, labels).argmax(axis=1).tolist() == [[1, 0], [0, 1], [1, 0], [1, 0]]
     assert overlap_counts(mapped[2:], labels).tolist() == [[[1, 2], [2, 0], [0, 0]], [[0, 2], [2, 0], [1, 0]]]
 
@@ -137,8 +137,8 @@ def test_read_only_memory_map(tmp_path):
 def test_uncertainty_by_row_keeps_the_names():
     names = pd.Index(list("vwxyz"), name="id")
     for part in (
-        estimate_partition(SMALL, index=names),
-        estimate_partition(pd.DataFrame(SMALL, columns=names)),
+        EstimatedPartition(SMALL, index=names),
+        EstimatedPartition(pd.DataFrame(SMALL, columns=names)),
     ):
         assert part.membership.to_numpy().tolist() == [[0, 1], [0, 1], [0.75, 0.25], [1, 0], [1, 0]]
         assert part.membership.index.equals(names)
@@ -147,13 +147,13 @@ def test_uncertainty_by_row_keeps_the_names():
 
 
 def test_a_tie_shares_the_membership():
-    part = estimate_partition([[0, 0, 1, 1]] * 3 + [[0, 0, 0, 0]])
+    part = EstimatedPartition([[0, 0, 1, 1]] * 3 + [[0, 0, 0, 0]])
     assert part.membership.to_numpy().tolist() == [[0.875, 0.125]] * 2 + [[0.125, 0.875]] * 2
 
 
 def test_ball_keeps_every_distinct_tied_bound():
     draws = [[0, 0, 1, 1]] * 15 + [[0, 0, 1, 2], [2, 2, 1, 0], [0, 1, 2, 2], [0, 0, 0, 0], [0, 1, 0, 1]]
-    part = estimate_partition(draws)
+    part = EstimatedPartition(draws)
     assert part.credible_ball(0.75).radius == 0
     assert part.credible_ball(0.8).horizontal.tolist() == [[0, 0, 1, 2], [1, 2, 0, 0]]
     ball = part.credible_ball()
@@ -165,14 +165,14 @@ def test_ball_keeps_every_distinct_tied_bound():
 @pytest.mark.parametrize("dist", ["VI", "Binder"])
 @pytest.mark.parametrize("draws", [[[4], [2]], [[3, 3, 3]], [[0, 1, 2]]])
 def test_certain_partitions(dist, draws):
-    part = estimate_partition(draws, dist)
+    part = EstimatedPartition(draws, dist)
     assert part.labels.tolist() == by_size(np.array(draws[0])).tolist()
     assert part.expected_loss == part.scores[2] == part.credible_ball().radius == 0
     assert (part.to_frame()["probability"] == 1).all()
 
 
 def test_repr_pickling_and_editing_the_labels():
-    part = estimate_partition(SMALL)
+    part = EstimatedPartition(SMALL)
     part.labels[:] = 9
     copy = pickle.loads(pickle.dumps(part))
     assert repr(copy).splitlines()[:2] == ["BNPpart: 5 rows in 2 clusters", "  sizes: 3, 2"]
@@ -191,7 +191,7 @@ def test_from_bnpmix_fields_alone():
 
 def test_square_matrices_that_cannot_fit_are_refused(monkeypatch):
     monkeypatch.setattr(psutil, "virtual_memory", lambda: SimpleNamespace(available=10**6))
-    part = estimate_partition(np.tile(np.arange(2000) % 2, (3, 1)))
+    part = EstimatedPartition(np.tile(np.arange(2000) % 2, (3, 1)))
     for name in ["psm", "partitions", "scores"]:
         with pytest.raises(MemoryError, match="2,000 rows.*labels, expected_loss, membership"):
             getattr(part, name)
@@ -201,21 +201,21 @@ def test_square_matrices_that_cannot_fit_are_refused(monkeypatch):
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda: estimate_partition([0, 1, 1]), r"Pass one partition as \[labels\]"),
-        (lambda: estimate_partition([[0, 1], [0]]), "differ in length"),
-        (lambda: estimate_partition(np.empty((0, 3))), r"shape is \(0, 3\)"),
-        (lambda: estimate_partition([[0, np.nan]]), "missing labels"),
-        (lambda: estimate_partition([["a", None]]), "missing labels"),
-        (lambda: estimate_partition(np.ma.masked_equal(SMALL, 2)), "missing labels"),
-        (lambda: estimate_partition([[0, 0.5]]), "0.5, which is not a cluster label"),
-        (lambda: estimate_partition([[0, np.inf]]), "inf, which is not a cluster label"),
-        (lambda: estimate_partition(SMALL, "rand"), '"VI" or "Binder"'),
-        (lambda: estimate_partition(SMALL, max_k=0), "max_k must be a whole number"),
-        (lambda: estimate_partition(SMALL, "Binder", costs=(1, 0)), "two positive numbers"),
-        (lambda: estimate_partition(SMALL, costs=(2, 1)), "belong to Binder"),
-        (lambda: estimate_partition(SMALL, index=range(4)), "index has 4 names"),
-        (lambda: estimate_partition(SMALL).credible_ball(95), "such as 0.95"),
-        (lambda: estimate_partition(SMALL).credible_ball(center=[0, 1]), "must be 5 labels"),
+        (lambda: EstimatedPartition([0, 1, 1]), r"Pass one partition as \[labels\]"),
+        (lambda: EstimatedPartition([[0, 1], [0]]), "differ in length"),
+        (lambda: EstimatedPartition(np.empty((0, 3))), r"shape is \(0, 3\)"),
+        (lambda: EstimatedPartition([[0, np.nan]]), "missing labels"),
+        (lambda: EstimatedPartition([["a", None]]), "missing labels"),
+        (lambda: EstimatedPartition(np.ma.masked_equal(SMALL, 2)), "missing labels"),
+        (lambda: EstimatedPartition([[0, 0.5]]), "0.5, which is not a cluster label"),
+        (lambda: EstimatedPartition([[0, np.inf]]), "inf, which is not a cluster label"),
+        (lambda: EstimatedPartition(SMALL, "rand"), '"VI" or "Binder"'),
+        (lambda: EstimatedPartition(SMALL, max_k=0), "max_k must be a whole number"),
+        (lambda: EstimatedPartition(SMALL, "Binder", costs=(1, 0)), "two positive numbers"),
+        (lambda: EstimatedPartition(SMALL, costs=(2, 1)), "belong to Binder"),
+        (lambda: EstimatedPartition(SMALL, index=range(4)), "index has 4 names"),
+        (lambda: EstimatedPartition(SMALL).credible_ball(95), "such as 0.95"),
+        (lambda: EstimatedPartition(SMALL).credible_ball(center=[0, 1]), "must be 5 labels"),
         (lambda: BNPmix_BIN(SMALL, np.eye(4)), r"must have shape \(5, 5\)"),
         (lambda: BNPmix_BIN(SMALL, 1 - BNPmix_psm(SMALL)), "1 on the diagonal"),
         (lambda: BNPmix_VI_LB(SMALL, np.tri(5)), "symmetric"),

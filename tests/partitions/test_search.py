@@ -7,7 +7,7 @@ import pytest
 
 from pybnpmix.partitions import estimate, search
 from pybnpmix.partitions.draws import read_draws
-from pybnpmix.partitions.estimate import estimate_partition
+from pybnpmix.partitions.estimate import EstimatedPartition
 from pybnpmix.partitions.losses import Distances, Loss
 from pybnpmix.partitions.moves import NOWHERE, Allocation
 
@@ -59,7 +59,7 @@ def check_against_enumeration(seed, dist, costs):
     draws, max_k = rugged_draws(rng, n), [None, None, 2, 3][seed % 4]
     partitions = all_partitions(n)
     least = plain_losses(partitions[partitions.max(axis=1) < (max_k or n)], draws, dist, costs).min()
-    part = estimate_partition(draws, dist, max_k, costs=costs)
+    part = EstimatedPartition(draws, dist, max_k, costs=costs)
     assert part.n_clusters <= (max_k or n)
     assert plain_losses([part.labels], draws, dist, costs)[0] == pytest.approx(least, abs=1e-9), seed
     assert part.expected_loss == pytest.approx(least, abs=1e-9)
@@ -102,7 +102,7 @@ def test_each_move_reports_its_change_in_loss(dist, costs):
 @pytest.mark.parametrize("n", [150, 1200])
 def test_never_worse_than_bnpmix_candidates(dist, n):
     draws = mixture_draws(np.random.default_rng(n), n, 300)
-    part = estimate_partition(draws, dist)
+    part = EstimatedPartition(draws, dist)
     distances = Distances(read_draws(draws), Loss(dist))
     assert part.expected_loss <= min(map(distances.expected, part.partitions)) * (1 + 1e-12)
 
@@ -110,15 +110,15 @@ def test_never_worse_than_bnpmix_candidates(dist, n):
 def test_same_answer_whatever_the_label_names_or_the_order_of_reading():
     rng = np.random.default_rng(2)
     draws = mixture_draws(rng, 120, 250)
-    renamed = estimate_partition([rng.permutation(5)[draw] for draw in draws])
+    renamed = EstimatedPartition([rng.permutation(5)[draw] for draw in draws])
     assert renamed.scores.shape == (3,)
-    np.testing.assert_array_equal(renamed.labels, estimate_partition(draws).labels)
+    np.testing.assert_array_equal(renamed.labels, EstimatedPartition(draws).labels)
     assert np.all(np.diff(renamed.sizes) <= 0)
 
 
 def test_costs_steer_the_number_of_clusters():
     draws = mixture_draws(np.random.default_rng(3), 100, 100)
-    few, even, many = (estimate_partition(draws, "Binder", costs=c) for c in [(50, 1), (1, 1), (1, 50)])
+    few, even, many = (EstimatedPartition(draws, "Binder", costs=c) for c in [(50, 1), (1, 1), (1, 50)])
     assert few.n_clusters < even.n_clusters < many.n_clusters
 
 
@@ -127,7 +127,7 @@ def test_large_problems_need_no_square_matrix_and_keep_tiny_clusters(monkeypatch
     rng = np.random.default_rng(4)
     truth = np.repeat([0, 1, 2, 3], [30_000, 19_995, 3, 2])
     draws = np.where(rng.random((30, len(truth))) < 0.01, 4, truth)
-    part = estimate_partition(draws)
+    part = EstimatedPartition(draws)
     np.testing.assert_array_equal(part.labels, truth)
     assert part.membership.shape == (50_000, 4)
     assert part.credible_ball().radius > 0
@@ -139,7 +139,7 @@ def test_hundreds_of_clusters_with_and_without_thinning(monkeypatch, table):
     rng = np.random.default_rng(5)
     truth = np.repeat(np.arange(280), 3)
     draws = np.where(rng.random((60, 840)) < 0.02, rng.integers(0, 300, (60, 840)), truth)
-    part = estimate_partition(draws)
+    part = EstimatedPartition(draws)
     np.testing.assert_array_equal(part.labels, truth)
     exact = np.mean([plain_losses([truth], [draw], "VI") for draw in draws])
     assert part.expected_loss == pytest.approx(exact)

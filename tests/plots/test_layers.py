@@ -268,8 +268,8 @@ def test_counts_are_drawn_at_whole_numbers():
 
 
 def test_the_partition_is_computed_once_and_only_if_shown(monkeypatch):
-    calls, estimate = [], posterior.estimate_partition
-    monkeypatch.setattr(posterior, "estimate_partition", lambda *a, **k: calls.append(1) or estimate(*a, **k))
+    calls, estimate = [], posterior.EstimatedPartition
+    monkeypatch.setattr(posterior, "EstimatedPartition", lambda *a, **k: calls.append(1) or estimate(*a, **k))
     fit = bnp.BNPdens(posterior_of(made("faithful")).run)
     for kind in (None, "density", "pairs", "n_clusters", "trace", "predictive"):
         fit.plot(kind=kind)

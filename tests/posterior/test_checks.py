@@ -7,13 +7,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from arviz_stats.base import array_stats
 
 import pybnpmix as bnp
 from pybnpmix import kernels, weights
 from pybnpmix.posterior import headline
 from pybnpmix.posterior.checks.agreement import disagreement
-from pybnpmix.posterior.convergence import bulk_ess
 from pybnpmix.posterior.posterior import posterior_of
 from pybnpmix.posterior.settling import unsettled
 from tests.support.kinds import KINDS
@@ -207,16 +205,6 @@ def test_a_large_fit_is_summarised_from_a_sample(faithful, monkeypatch):
     monkeypatch.setattr(headline, "_LABELS", 100)
     fit = bnp.fit_mixture(faithful, **SHORT)
     assert "from a sample" in words(fit) and not posterior_of(fit).partitions
-
-
-@pytest.mark.parametrize("shape", [(1, 8), (1, 501), (4, 100), (3, 11)])
-@pytest.mark.parametrize("memory", [-0.6, 0.0, 0.9, 1.0])
-def test_the_effective_size_is_arvizs(shape, memory, rng):
-    values = rng.normal(size=shape)
-    for t in range(1, shape[1]):
-        values[:, t] += memory * values[:, t - 1]
-    for trace in (values, values.round()):
-        assert bulk_ess(trace) == pytest.approx(float(array_stats.ess(trace)))
 
 
 def test_checks_that_do_not_apply_are_left_out(faithful):

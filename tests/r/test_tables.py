@@ -8,8 +8,9 @@ import pandas as pd
 import pytest
 
 import pybnpmix as bnp
+from pybnpmix.inputs import remedies
 from pybnpmix.r.files import read_value
-from pybnpmix.r.remedies import for_r
+from pybnpmix.r.remedies import R
 from pybnpmix.r.serial import serialize
 from pybnpmix.r.values import RValue, strings
 from tests.r.test_files import trip  # noqa: F401
@@ -124,17 +125,13 @@ def test_a_cross_check_is_not_run_on_stand_ins():
         bnp.r.crosscheck(made("gaps"), "mclust")
 
 
-@pytest.mark.parametrize(
-    ("python", "r"),
-    [
-        ("give types={'id': \"continuous\"}", 'give types = list(id = "continuous")'),
-        ("bnp.fit with types={'a b':\n  (0, None)}", "bnp_fit with types = list('a b' = c(0, Inf))"),
-        ("with max_sweeps=800 or\n fit.resume(600).", "with max_sweeps = 800."),
-        (
-            "Replace it by NaN, or bound it with bnp.censored.",
-            "Replace it by NA, or bound it with survival::Surv.",
-        ),
-    ],
-)
-def test_remedies_are_in_r(python, r):
-    assert for_r(python) == r
+def test_remedies_are_in_r():
+    with remedies.spoken_by(R()):
+        assert remedies.argument("types", {"id": "continuous"}) == 'types = list(id = "continuous")'
+        assert remedies.argument("types", {"a b": (0, None)}) == "types = list('a b' = c(0, Inf))"
+        assert remedies.argument("mcmc", {"hyper": False}) == "mcmc = list(hyper = FALSE)"
+        with pytest.raises(
+            ValueError, match="'True bnp.fit' of y is infinite.*survival::Surv, or make it NA"
+        ):
+            bnp.fit({"True bnp.fit": [1.0, 2.0, np.inf]})
+    assert set(R.phrases) <= set(remedies.Python.phrases)

@@ -27,7 +27,7 @@ from pybnpmix.r.rscript import find_rscript
 RECORDS = Path(__file__).parents[1] / "fixtures" / "releases"
 #: Users make these and read their fields. Their methods are the contracts between the package's own parts.
 PARTS = ("kernels", "weights", "samplers")
-MODULES = (*PARTS, "r", "datasets", "estimator", "plots.style")
+MODULES = (*PARTS, "r", "datasets", "estimator", "plots.style", "warnings")
 
 _R_FUNCTIONS = r"""
 package <- new.env()

@@ -10,6 +10,9 @@ from typing import Any
 import numpy as np
 
 from pybnpmix.chain.snapshot import State
+from pybnpmix.columns.latent import latent_interval, modelled
+from pybnpmix.columns.links import IDENTITY
+from pybnpmix.columns.screening import REASONS
 from pybnpmix.fit_files.archive import FilePath, reporting_damage
 from pybnpmix.fit_files.soundness.arrays import finite, require, shaped, whole, within
 from pybnpmix.fit_files.soundness.draws import check_draws
@@ -57,6 +60,8 @@ class Inspector:
                 _check_data,
                 _check_model,
                 _check_family,
+                _check_columns,
+                _check_partition,
                 _check_output,
                 _check_given,
             ):
@@ -126,7 +131,7 @@ def _check_model(run: Run) -> None:
     if (model := run.model) is None:
         return
     if isinstance(model.method, Sampler):
-        usual = choose_model(run.data, model.kernel, model.weights, model.method).prior
+        usual = choose_model(run.data, model.kernel, model.weights, model.method)[1].prior
     else:
         usual = choose_parts(run.data, model.kernel, model.weights)[0].prior(run.data)
         require("elbo" in run.given, "its bound is missing")
@@ -150,6 +155,33 @@ def _check_family(run: Run) -> None:
             for values, low in ((scaling.centre, -1e100), (scaling.scale, 1e-150)):
                 shaped(f"family/{name}", values, "float64", (width,))
                 within(f"family/{name}", values, low, 1e100)
+
+
+def _check_columns(run: Run) -> None:
+    """Requires the stored columns to be those of the family, and to allow every fitted value."""
+    data, family = run.data, run.family
+    require(set(data.form.reasons.values() if data.form else ()) <= set(REASONS), "a reason is unknown")
+    if family is None or run.model is None:
+        return
+    for j, column in enumerate(data.columns):
+        own = family.of_column(j)
+        same = (own.kind, own.support, own.link) == (column.kind, column.support, column.link)
+        same = same and np.array_equal(np.asarray(own.levels), np.asarray(column.levels))
+        require(same, f"{column.name!r} is not of its kernel's kind")
+        if column.link is not IDENTITY or column.interval:
+            low, high = latent_interval(column, data.select([j]).all_cells[:, 0]).T
+            require(
+                (low <= high) & (low < np.inf) & (high > -np.inf), f"{column.name!r} has impossible values"
+            )
+    require(family.modelled == modelled(data.columns), "its derived columns are not its kernel's")
+
+
+def _check_partition(run: Run) -> None:
+    if run.partition is not None:
+        shaped("partition/labels", run.partition.labels, "int64", (run.n_labelled,))
+        shaped("partition/outliers", run.partition.outliers, "bool", (run.n_labelled,))
+        within("partition/labels", run.partition.labels, 0, run.n_labelled - 1)
+        require(np.bincount(run.partition.labels) > 0, "its partition has an empty cluster")
 
 
 def _check_output(run: Run) -> None:

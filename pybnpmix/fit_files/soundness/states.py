@@ -21,7 +21,7 @@ _POSITIVE = (
 
 
 def check_state(run: Run, state: State, template: Template) -> None:
-    n, weights = len(run.data.y), template.model.weights
+    n, weights = len(template.data.y), template.model.weights
     if "start" in state:
         require(len(state) == 1, "a chain has both a start and a state")
         shaped("start", state["start"], "signed", (n,))

@@ -20,7 +20,7 @@ class Template:
 
     def __init__(self, run: Run) -> None:
         assert run.model is not None and run.family is not None
-        self.model, self.family, self.data = run.model, run.family, run.data
+        self.model, self.family, self.data = run.model, run.family, run.data.distinct
         self.chain = blank_chain(self.model, self.family, self.data, capacity=2)
         self.chain.rng, self.chain.mix.slots = make_rng(0), 1
         self._snapshots = Snapshots(self.chain, [], record=make_rng(0))

@@ -13,9 +13,10 @@ import numpy as np
 import pandas as pd
 from formulaic.errors import DataMismatchWarning, FormulaicError
 
+from pybnpmix.inputs import remedies
 from pybnpmix.inputs.design import require_levels, require_usable_factors, require_width
 from pybnpmix.inputs.dtypes import NUMERIC, as_factor, as_floats, kind_of, require_numeric
-from pybnpmix.inputs.formulas import syntax
+from pybnpmix.inputs.formulas import UntrustedFormula, syntax
 from pybnpmix.inputs.formulas.scope import Scope, capture, is_constant
 from pybnpmix.inputs.messages import listing, rows
 from pybnpmix.inputs.table import Table
@@ -112,6 +113,23 @@ def response_variables(text: str, table: Table) -> list[str]:
     return [name for name in table.frame.columns if name in left.values and name not in right.values]
 
 
+def plain_responses(text: str, table: Table) -> list[str]:
+    """Lists the responses that are columns of labels as they stand, and not computed from any."""
+    terms = {str(term) for term in syntax.parse(text, table.frame.columns).lhs}
+    labelled = (
+        name
+        for name in response_variables(text, table)
+        if kind_of(table.frame[name]) in ("text", "categories")
+    )
+    return [name for name in labelled if name in terms]
+
+
+def dotted(text: str, table: Table) -> list[str]:
+    """Lists the columns that a formula uses only through its dot."""
+    named = {name for names in _names(text, ["."]) for name in names.values}
+    return [name for name in table.frame.columns if name not in named]
+
+
 def raw_variables(text: str, table: Table) -> pd.DataFrame:
     """A copy of a formula's complete columns, in the few types that formulaic handles well."""
     left, right = _names(text, table.frame.columns)
@@ -141,9 +159,10 @@ def restore_formula(saved: Mapping[str, Any], variables: pd.DataFrame, trust: bo
     scope = Scope(constants)
     if unsafe is not None or own:
         if not trust:
-            raise ValueError(
+            raise UntrustedFormula(
                 f"The saved formula {text!r} uses {unsafe or own[0]!r}, which is outside the list of "
-                "functions that a file may call. If you trust the file, load it with trust_formula=True."
+                "functions that a file may call. If you trust the file, load it with "
+                f"{remedies.argument('trust_formula', True)}."
             )
         found = capture(_names(text, variables.columns), variables.columns, constants)
         scope = Scope(constants | found.constants, found.objects)

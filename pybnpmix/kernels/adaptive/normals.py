@@ -1,26 +1,24 @@
 """Normal and Student t components whose prior is learnt from the data."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from pybnpmix.columns import screening
-from pybnpmix.columns.links import IDENTITY, Link
-from pybnpmix.columns.measurement import derivation, find_resolution, free_columns, robust_scaling
+from pybnpmix.columns import latent
+from pybnpmix.columns.column import Column
+from pybnpmix.columns.describing import with_derivations
 from pybnpmix.families.contract import Family
-from pybnpmix.families.linked import LinkedFamily
 from pybnpmix.families.normal import FullFamily, log_peak_ratio
 from pybnpmix.families.student import StudentFamily
 from pybnpmix.families.subspace import SubspaceFamily
-from pybnpmix.inputs import validate
+from pybnpmix.inputs import remedies, validate
 from pybnpmix.inputs.cells import is_censored
 from pybnpmix.inputs.scaling import Scaling
-from pybnpmix.kernels import latent_scale
 from pybnpmix.kernels.adaptive import learnt_base, learnt_hyper
 from pybnpmix.kernels.adaptive.learnt_base import LEVELS, XI, XI_PRIOR, State
-from pybnpmix.kernels.contract import Kernel, KernelState
+from pybnpmix.kernels.contract import KernelState
+from pybnpmix.kernels.linked import OnLatentScale
 from pybnpmix.kernels.statistics import gather_moments, moments_layout
 from pybnpmix.numerics.arrays import Floats
 from pybnpmix.numerics.lanes import BLOCK, LANES
@@ -37,23 +35,8 @@ def df_range(p: int) -> tuple[float, float]:
     return p + 1.0, 11.0 * p + 1000.0
 
 
-def _step(name: str, value: Any) -> float:
-    if isinstance(value, str | bool):
-        raise TypeError(f"{name} must be the rounding step, not {value!r}. Give 0 for none, or leave it out.")
-    if (step := validate.number(name, value)) < 0:
-        raise ValueError(f"{name} cannot be {step:g}. Give the rounding step, or 0 for none.")
-    return step
-
-
-def _widened(scaling: Scaling, latent: Floats, links: tuple[Link, ...]) -> Scaling:
-    """A discrete column's latent spread is at least a step, however many of its values are tied."""
-    pairs = zip(latent.T, links, strict=True)
-    steps = [np.diff(np.unique(z))[:1].sum() if link.discrete else 0.0 for z, link in pairs]
-    return Scaling(scaling.centre, np.maximum(scaling.scale, steps))
-
-
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class AdaptiveNormal(Kernel):
+class AdaptiveNormal(OnLatentScale):
     """Normal components whose prior is learnt, for one column or hundreds. It is the choice of `fit`.
 
     The chain learns how large the clusters are, how far apart, how alike their covariances are and how near
@@ -69,6 +52,8 @@ class AdaptiveNormal(Kernel):
         components are then normal on a latent scale. A bound that some value equals has a point mass.
     log : list of names, optional
         Those of the positive, bounded and count columns whose latent scale is logarithmic.
+    asinh : dict by column, optional
+        A centre m and a width c, for the latent scale asinh((y - m) / c). It suits skewed values of any sign.
 
     Examples
     --------
@@ -77,33 +62,6 @@ class AdaptiveNormal(Kernel):
     >>> bnp.fit_mixture(bnp.datasets.load_faithful()["waiting"], kernel=kernel, niter=50).prior["resolution"]
     1.0
     """
-
-    resolution: Any = None
-    types: Any = None
-    log: Any = None
-
-    def __post_init__(self) -> None:
-        types = {
-            name: kind for name, kind in screening.read_types(self.types).items() if kind != "continuous"
-        }
-        logs = [] if self.log is None else [str(name) for name in np.array(self.log, object).flat]
-        if labelled := [name for name, kind in types.items() if kind == "categorical"]:
-            raise ValueError(
-                f"{labelled[0]!r} is categorical, so give it to kernels.Categorical in a Product."
-            )
-        if unbounded := [name for name in logs if types.get(name, "ordinal") == "ordinal"]:
-            raise ValueError(
-                f'log names {unbounded[0]!r}, which has no bound. Add types={{{unbounded[0]!r}: "positive"}}.'
-            )
-        self._normalise(types=types or None, log=logs or None)
-        if hasattr(self.resolution, "to_dict"):
-            self._normalise(resolution=self.resolution.to_dict())
-        if isinstance(self.resolution, Mapping):
-            given = {str(name): step for name, step in self.resolution.items() if step is not None}
-            self._normalise(resolution={name: _step(f"resolution[{name!r}]", s) for name, s in given.items()})
-        elif self.resolution is not None:
-            steps = [_step("resolution", step) for step in np.array(self.resolution, object).flat]
-            self._normalise(resolution=steps if np.ndim(self.resolution) else steps[0])
 
     @property
     def learns_scale(self) -> bool:
@@ -116,74 +74,30 @@ class AdaptiveNormal(Kernel):
     def _components(self, scaling: Scaling) -> Any:
         return FullFamily(scaling)
 
-    def kinds(self, names: tuple[str, ...]) -> dict[str, Any]:
-        screening.require_columns("types", self.types or {}, names)
-        return dict(self.types or {})
+    def columns(self, data: Dataset) -> tuple[Column, ...]:
+        columns = super().columns(data)
+        return columns if self.regression else with_derivations(columns, data.y, data.known)
 
-    def check_data(self, data: Dataset) -> None:
-        super().check_data(data)
-        latent_scale.require_kinds(data, self.kinds(data.y_names))
+    def _scaling(self, data: Dataset) -> Scaling:
+        return latent.latent_scaling(data.columns, latent.latent_values(data.columns, data.y))
 
-    def _latent(self, data: Dataset) -> tuple[tuple[Link, ...], Floats, Scaling]:
-        """The links, the values on their scales, and the scaling of those."""
-        links = latent_scale.make_links(data, self.types or {}, self.log or ())
-        latent = latent_scale.latent_values(links, data.y)
-        return links, latent, _widened(robust_scaling(latent), latent, links)
-
-    def family(self, data: Dataset) -> Family:
-        links, latent, scaling = self._latent(data)
-        family, whole = self._components(scaling), latent[~np.isnan(data.known).any(axis=1)]
-        # A relation between columns shows only in the rows that have no stand-ins.
-        if len(whole) >= min(len(latent), len(links) + 5) and len(free := free_columns(whole)) < len(links):
-            family = SubspaceFamily(scaling, family, free, *derivation(whole, free, scaling))
-        if all(link is IDENTITY for link in links):
-            return family  # type: ignore[no-any-return]
-        return LinkedFamily(scaling, family, links, data.level_labels)
-
-    def _resolution(self, data: Dataset) -> Floats:
-        if self.resolution is None or isinstance(self.resolution, dict):
-            given = validate.keys("resolution", self.resolution, data.y_names)
-            found = zip(
-                data.y_names,
-                find_resolution(latent_scale.interior_values(data, self.types or {})),
-                strict=True,
-            )
-            steps = np.array([given.get(name, step) for name, step in found])
-        else:
-            steps = validate.vector("resolution", self.resolution, len(data.y_names))
-        for name, step, span in zip(data.y_names, steps, np.ptp(data.y, axis=0), strict=True):
-            if step > 2 * span > 0:
-                raise ValueError(
-                    f"Column {name!r} spans only {span:.3g}, so its resolution cannot be {step:g}. "
-                    "Give each column its own step, in a dict by name."
-                )
-        return steps * [(self.types or {}).get(name) not in ("count", "ordinal") for name in data.y_names]
+    def _normal_family(self, data: Dataset) -> Family:
+        family = self._components(self._scaling(data))
+        derived = any(column.derivation for column in data.columns)
+        return SubspaceFamily.of(family, data.columns) if derived else family  # type: ignore[no-any-return]
 
     def prior(self, data: Dataset) -> dict[str, Any]:
         self.check_data(data)
-        prior = {"resolution": self._resolution(data)}
-        if data.cells is not None or self.types:
-            prior["grain"] = latent_scale.grain(
-                latent_scale.latent_bounds(self.family(data), data, prior["resolution"])
-            )
+        data = self.described(data)
+        prior = {"resolution": np.array([column.step for column in data.columns])}
+        if data.cells is not None or self.types or self.asinh:
+            scaling = self.family(data).scaling
+            prior["grain"] = latent.grain(latent.latent_bounds(data.columns, data.all_cells, scaling))
         return prior
 
     def _steps(self, family: Family, prior: dict[str, Any]) -> Floats:
-        """The typical width of an interval in each modelled column, in standardised units."""
+        """Gives the typical width of an interval in each modelled column, in standardised units."""
         return prior.get("grain", (prior["resolution"] / family.scaling.scale)[family.modelled])  # type: ignore[no-any-return]
-
-    def bounds(self, family: Any, data: Dataset, prior: dict[str, Any]) -> tuple[Floats, Floats] | None:
-        if not (prior["resolution"].any() or "grain" in prior):
-            return None
-        bounds = latent_scale.latent_bounds(family, data, prior["resolution"])
-        return bounds[..., 0], bounds[..., 1]
-
-    def rows(self, family: Family, data: Dataset) -> Floats:
-        values, steps = family.standardise(data.y, data.x), self._resolution(data)
-        if steps.any() or self.types or data.cells is not None:
-            own = values[:, : len(family.modelled)]
-            own[:] = latent_scale.spread_within(own, latent_scale.latent_bounds(family, data, steps))
-        return values
 
     def routines(self, family: Any) -> dict[str, Any]:
         return {
@@ -241,10 +155,10 @@ class StudentT(AdaptiveNormal):
         return StudentFamily(scaling, self.df)
 
     def check_data(self, data: Dataset) -> None:
-        if self.types or is_censored(data.all_cells).any():
+        if self.types or self.asinh or is_censored(data.all_cells).any():
             raise ValueError(
                 "kernels.StudentT takes continuous columns, with gaps but without censoring. "
-                "Use kernels.AdaptiveNormal, or bnp.fit."
+                f"Use kernels.AdaptiveNormal, or {remedies.phrase('fit')}."
             )
         super().check_data(data)
 

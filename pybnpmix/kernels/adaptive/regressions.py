@@ -5,9 +5,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from pybnpmix.columns.links import IDENTITY
 from pybnpmix.families.contract import Family
-from pybnpmix.families.linked import LinkedRegression
 from pybnpmix.families.multiple import regressions
 from pybnpmix.inputs.scaling import Scaling
 from pybnpmix.kernels.adaptive import learnt_lines
@@ -37,21 +35,12 @@ class AdaptiveRegression(AdaptiveNormal):
     regression: ClassVar[bool] = True
     several: ClassVar[bool] = True
 
-    def family(self, data: Dataset) -> Family:
+    def _normal_family(self, data: Dataset) -> Family:
         assert data.x is not None
-        links, _, scaling = self._latent(data)
+        scaling = self._scaling(data)
         if not (data.x[:, 0] == 1).all():  # nothing could absorb a shift
             scaling = Scaling(0 * scaling.centre, np.hypot(scaling.centre, scaling.scale))
-        family = regressions(scaling, Scaling.of_design(data.x))
-        if all(link is IDENTITY for link in links):
-            return family
-        return LinkedRegression(scaling, family, links, data.level_labels)
-
-    def bounds(self, family: Any, data: Dataset, prior: dict[str, Any]) -> tuple[Floats, Floats] | None:
-        if (bounds := super().bounds(family, data, prior)) is None:
-            return None
-        design = family.standardise(data.y, data.x)[:, family.p :]
-        return np.hstack([bounds[0], design]), np.hstack([bounds[1], design])
+        return regressions(scaling, Scaling.of_design(data.x))
 
     def routines(self, family: Any) -> dict[str, Any]:
         moves = {"update": learnt_lines.update, "update_shared": learnt_lines.update_shared}

@@ -4,6 +4,7 @@ from itertools import combinations
 
 import numpy as np
 
+from pybnpmix.inputs import remedies
 from pybnpmix.numerics.arrays import Floats, Ints
 from pybnpmix.posterior.checks.finding import Finding, learns_prior
 from pybnpmix.posterior.checks.replicates import evenly
@@ -59,7 +60,9 @@ def check_agreement(posterior: Posterior) -> Finding | None:
     found = f", and find from {min(counts)} to {max(counts)} clusters" if min(counts) < max(counts) else ""
     remedy = longer(posterior)
     if not (learns_prior(posterior) or posterior.regression or posterior.grouped):
-        remedy += " If they stay apart, use bnp.fit, whose chains start from many small clusters."
+        remedy += (
+            f" If they stay apart, use {remedies.phrase('fit')}, whose chains start from many small clusters."
+        )
     return Finding(
         False,
         f"{who} disagree on the partition: they differ on {share:.0%} of the pairs of rows that they put "
@@ -68,9 +71,9 @@ def check_agreement(posterior: Posterior) -> Finding | None:
 
 
 def longer(posterior: Posterior) -> str:
-    """How to get more sweeps."""
-    if posterior.run.goal is None:
-        return "Run longer, with fit.resume(niter) or a larger niter."
+    """Says how to get more sweeps."""
+    if not posterior.run.automatic:
+        return f"Run longer, with {remedies.phrase('longer')}."
     sweeps = posterior.schedule.niter
-    resume = f" or fit.resume({3 * sweeps})" if posterior.run.total_rows is None else ""
-    return f"Run longer, with max_sweeps={4 * sweeps}{resume}."
+    resume = "" if posterior.run.sharded else remedies.phrase("or_resume_for", 3 * sweeps)
+    return f"Run longer, with {remedies.argument('max_sweeps', 4 * sweeps)}{resume}."

@@ -2,10 +2,9 @@
 
 from typing import NamedTuple
 
-from pybnpmix.families.normal import Gaussian
+from pybnpmix.inputs import remedies
 from pybnpmix.posterior.posterior import Posterior
 
-LEARNT_PRIOR = "bnp.fit, or kernel=bnp.kernels.AdaptiveNormal()"
 #: The share of the rows in an interval or a table may be off by this much, however many rows there are.
 NEGLIGIBLE_SHARE = 0.06
 #: The chance of a false alarm over all of a check's comparisons, were the fit made from other rows. It is
@@ -23,17 +22,18 @@ def learns_prior(posterior: Posterior) -> bool:
 
 
 def other_prior(posterior: Posterior) -> str:
-    """How to let the data decide the size of the components."""
+    """Says how to let the data decide the size of the components."""
     family = posterior.family
     if learns_prior(posterior):
         return (
-            "Declare bounded, count and categorical columns with types=, transform skewed ones, or fit very "
-            "unlike parts of the table separately."
+            f"Declare bounded, count and categorical columns with {remedies.argument('types')}, transform "
+            "skewed ones, or fit very unlike parts of the table separately."
         )
     if family is not None and family.regression:
-        return "Set b0 near the variance of the rows about one cluster's line, or learn it with hyper=True."
+        learnt = remedies.argument("hyper", True)
+        return f"Set b0 near the variance of the rows about one cluster's line, or learn it with {learnt}."
     if posterior.grouped or posterior.regression:
         return "Use fit_mixture with kernel=bnp.kernels.AdaptiveNormal(), which learns the clusters' size."
-    if family is None or isinstance(family, Gaussian):
-        return f"Use {LEARNT_PRIOR}, which learns the clusters' size from the data."
-    return f"This kernel, or its prior in fit.prior, does not suit the data. Try {LEARNT_PRIOR}."
+    if family is None or family.elliptical:
+        return f"Use {remedies.phrase('learnt_prior')}, which learns the clusters' size from the data."
+    return f"This kernel, or its prior, does not suit the data. Try {remedies.phrase('learnt_prior')}."

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
+from pybnpmix.inputs.scaling import some_rows
 from pybnpmix.numerics.arrays import Floats
 from pybnpmix.posterior.checks.agreement import longer
 from pybnpmix.posterior.checks.finding import Finding
-from pybnpmix.posterior.checks.replicates import some_rows
 from pybnpmix.posterior.convergence import LEAST_ESS, MOST_RHAT, ess_and_rhat
 from pybnpmix.posterior.mixtures import log_density
 from pybnpmix.posterior.posterior import Posterior
@@ -72,7 +72,7 @@ def _ascent(posterior: Posterior, elbo: Floats) -> Finding:
 def check_length(posterior: Posterior, agreement: Finding | None) -> Finding:
     if posterior.elbo is not None:
         return _ascent(posterior, posterior.elbo)
-    if posterior.run.goal is not None:
+    if posterior.run.automatic:
         ok, text = judge_likelihood(posterior)
         effect = "This affects the density, its bands and the clusters."
         if posterior.regression:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtrc
 
+from pybnpmix.inputs import remedies
 from pybnpmix.numerics.arrays import Floats, Ints
 from pybnpmix.posterior.checks.finding import FALSE_ALARM, NEGLIGIBLE_SHARE, Finding
 from pybnpmix.posterior.checks.replicates import Replicates, evenly
@@ -96,15 +97,16 @@ def _message(misfit: Misfit, more: int) -> str:
     if a is b:
         return (
             f"The fit misses the shares of the levels: {misfit.words}. Probabilities and imputed values of "
-            f"{a.name!r} are wrong. Use bnp.fit, or weaken the prior of kernels.Categorical."
+            f"{a.name!r} are wrong. Use {remedies.phrase('fit')}, or weaken the prior of kernels.Categorical."
         )
     others = {0: "", 1: ", as in one more pair of columns"}.get(more, f", as in {more} more pairs of columns")
     remedy = "Run longer, or fit the groups separately."
     if b.name is not None:
         remedy = (
             "Within a component a categorical column is independent of the others. If it has two levels, or "
-            f'levels in an order, give types={{{a.name!r}: "ordinal"}}, which keeps its correlations; text '
-            "must be an ordered Categorical for that. Otherwise give it as group=."
+            f"levels in an order, give {remedies.argument('types', {a.name: 'ordinal'})}, which keeps its "
+            f"correlations; {remedies.phrase('ordered_text')} for that. Otherwise give it as "
+            f"{remedies.argument('group')}."
         )
     return (
         f"The fit misses an association: {misfit.words}{others}. Imputed values, and one column's "

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
+from pybnpmix.inputs import remedies
 from pybnpmix.numerics.arrays import Floats, Ints
 from pybnpmix.posterior import weighting
 from pybnpmix.posterior.checks.agreement import longer
 from pybnpmix.posterior.checks.finding import FALSE_ALARM, Finding, learns_prior
-from pybnpmix.posterior.checks.replicates import some_rows
 from pybnpmix.posterior.posterior import Posterior
 from pybnpmix.posterior.residuals import held_out
 
@@ -70,14 +70,15 @@ def regression_remedy(posterior: Posterior) -> str:
         return f"{longer(posterior)} If it stays, add a term for it, such as a spline or a product."
     fixed = not weighting.follow_covariates(posterior.mixtures)
     return (
-        f"{'The weights do not follow the covariates. ' * fixed}Use bnp.fit with the same formula, which "
-        "lets the mean, the spread and the shape all change with them; or add terms to this one."
+        f"{'The weights do not follow the covariates. ' * fixed}Use {remedies.phrase('fit')} with the same "
+        "formula, which lets the mean, the spread and the shape all change with them; or add terms to this "
+        "one."
     )
 
 
 def check_patterns(posterior: Posterior) -> Finding | None:
     """None where there are too few rows, or a kernel has no distribution function."""
-    covariates, rows = posterior.data.covariates, some_rows(posterior.n_rows)
+    covariates, rows = posterior.data.covariates, posterior.some_rows(2000)
     if covariates is None or not posterior.has_mixtures:
         return None
     try:
@@ -98,6 +99,6 @@ def check_patterns(posterior: Posterior) -> Finding | None:
     return Finding(
         False,
         f"A pattern is left: the {worst.what} of the held-out residuals of {worst.response!r} changes with "
-        f'{worst.where}, as kind="residuals" shows. {effect} in some places'
+        f"{worst.where}, as {remedies.argument('kind', 'residuals')} shows. {effect} in some places"
         f"{' and too narrow in others' * (worst.what == 'spread')}. {regression_remedy(posterior)}",
     )

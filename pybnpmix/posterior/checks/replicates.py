@@ -15,17 +15,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pybnpmix.columns.latent import latent_interval, modelled
 from pybnpmix.columns.links import IDENTITY
-from pybnpmix.columns.measurement import robust_scaling
-from pybnpmix.families.contract import Family
-from pybnpmix.families.normal import FullFamily
-from pybnpmix.families.product import ProductFamily
-from pybnpmix.families.subspace import SubspaceFamily
 from pybnpmix.inputs.cells import is_exact
-from pybnpmix.inputs.scaling import Scaling
+from pybnpmix.inputs.scaling import Scaling, robust_scaling
 from pybnpmix.numerics.arrays import Floats, Ints
 from pybnpmix.posterior import imputation
-from pybnpmix.posterior.latent import latent_points, link_of, unlinked
 from pybnpmix.posterior.mixtures import Points
 from pybnpmix.posterior.posterior import Posterior
 
@@ -40,17 +35,6 @@ _FARTHEST = 1e50
 def evenly(count: int, most: int) -> Ints:
     """At most ``most`` evenly spaced positions below ``count``."""
     return np.unique(((np.arange(most) + 0.5) * count / most).astype(int))
-
-
-def some_rows(n: int, most: int = _ROWS) -> Ints:
-    """At random, since a stride could fall in step with the order of the table."""
-    return np.sort(np.random.default_rng(0).choice(n, min(n, most), replace=False))
-
-
-def modelled_columns(posterior: Posterior) -> Ints:
-    """Those that are not derived from others."""
-    family = posterior.family
-    return np.arange(len(posterior.columns)) if family is None else np.array(family.modelled)
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,24 +53,15 @@ class Pair:
             yield own - own.mean(axis=1, keepdims=True)
 
 
-def _sample(
-    family: Family, atoms: Floats, component: Ints, x: Floats | None, rng: np.random.Generator
-) -> Floats:
-    """(m, p) as ``family.sample(atoms[component])``, which would invert a p × p matrix for every row."""
-    y = np.empty((len(component), family.p))
-    if isinstance(family, ProductFamily):
-        parts = family.layout.parts(atoms)
-        for child, own in family.children:
-            y[:, own.positions] = _sample(child, parts[own.tag("atom")], component, x, rng)
-        return y
-    if not isinstance(family, FullFamily | SubspaceFamily):
-        return family.sample(atoms[component], x, rng)
-    noise = rng.standard_normal(y.shape)
-    if family.tail is not None:
-        noise /= np.sqrt(rng.chisquare(family.tail, (len(y), 1)) / family.tail)
-    for c in np.unique(component):
-        y[component == c] = noise[component == c] @ np.linalg.inv(family.precision_roots(atoms[[c]])[0]).T
-    return family.means(atoms)[component] + family.scaling.scale * y
+def _latent_points(posterior: Posterior, rows: Ints) -> Points:
+    """Gives fitted rows as the chain knew them. Behind a link, a count, a level or a mass is an interval."""
+    points, columns = posterior.observed[rows], posterior.data.columns
+    if not (linked := [j for j, column in enumerate(columns) if column.link is not IDENTITY]):
+        return points
+    cells = np.array(points.all_cells)
+    for j in linked:
+        cells[:, j] = latent_interval(columns[j], cells[:, j])
+    return Points.of(cells, points.x, points.group)
 
 
 class Replicates:
@@ -96,20 +71,21 @@ class Replicates:
     """
 
     def __init__(self, posterior: Posterior) -> None:
-        family, modelled = posterior.mixtures.family, modelled_columns(posterior)
-        self.posterior, self.mixtures = posterior, replace(posterior.mixtures, family=unlinked(family))
+        described = posterior.data.columns
+        family, free = posterior.mixtures.family, np.array(modelled(described))
+        self.posterior, self.mixtures = posterior, replace(posterior.mixtures, family=family.unlinked)
         self.rng = np.random.default_rng(0)
-        self.rows, gaps = some_rows(posterior.n_rows), posterior.data.x_gaps
+        self.rows, gaps = posterior.some_rows(_ROWS), posterior.data.x_gaps
         if gaps is not None:  # a draw does not keep the covariates that its labels were drawn with
             self.rows = self.rows[~gaps[self.rows].any(axis=1)]
-        self.points = latent_points(posterior, self.rows)
-        labelled = np.array([family.of_column(j).kind == "categorical" for j in modelled])
-        self.categorical, numeric = modelled[labelled], modelled[~labelled]
+        self.points = _latent_points(posterior, self.rows)
+        labelled = np.array([described[j].categorical for j in free])
+        self.categorical, numeric = free[labelled], free[~labelled]
         self.columns = numeric[evenly(len(numeric), _COLUMNS)] if len(numeric) else numeric
         self.names = [posterior.columns[j] for j in self.columns]
-        self._links = [link_of(family, j) for j in self.columns]
+        self._links = [described[j].link for j in self.columns]
         self.steps = posterior.resolution[self.columns] * [link is IDENTITY for link in self._links]
-        count = int(np.clip(_CELLS // (len(self.rows) * len(modelled)), _LEAST_DRAWS, _MOST_DRAWS))
+        count = int(np.clip(_CELLS // (len(self.rows) * len(free)), _LEAST_DRAWS, _MOST_DRAWS))
         #: A fit with few draws has each replicated several times.
         self._draws: list[int] = np.resize(evenly(self.mixtures.segments, count), count).tolist()
         #: (draws, m, p) the rows with their gaps drawn; only one table if they have none.
@@ -126,7 +102,7 @@ class Replicates:
     def _simulate(self, draw: int, labels: Ints) -> Floats:
         """(m, p) a row from each of these components of a draw."""
         atoms = self.mixtures.atoms[slice(*self.mixtures.starts[draw : draw + 2])]
-        return _sample(self.mixtures.family, atoms, labels, self.points.x, self.rng)
+        return self.mixtures.family.sample_from(atoms, labels, self.points.x, self.rng)
 
     @cached_property
     def simulated(self) -> Floats:

@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from pybnpmix.families.normal import FullFamily
 from pybnpmix.numerics.arrays import Floats
 from pybnpmix.posterior.checks.finding import Finding, learns_prior, other_prior
 from pybnpmix.posterior.checks.replicates import Pair, Replicates
@@ -41,7 +40,7 @@ def _fragments(posterior: Posterior) -> str | None:
     """Most rows may be in components too small to say anything of their own spread."""
     if posterior.n_rows < _LEAST_ROWS:
         return None
-    full = isinstance(posterior.family, FullFamily) and not learns_prior(posterior)
+    full = posterior.family is not None and posterior.family.full and not learns_prior(posterior)
     few = max(2, len(posterior.columns)) if full else 2
     labels = posterior.draws.labels[:: 1 + len(posterior.draws) // 20]
     share = np.mean([sizes[sizes <= few].sum() for sizes in map(np.bincount, labels)]) / posterior.n_rows

@@ -2,29 +2,23 @@
 
 import numpy as np
 
+from pybnpmix.columns.column import bounded
+from pybnpmix.columns.kinds import point_masses
+from pybnpmix.columns.latent import modelled
+from pybnpmix.inputs import remedies
 from pybnpmix.numerics.arrays import Floats, Ints
 from pybnpmix.posterior.checks.finding import Finding
-from pybnpmix.posterior.checks.replicates import evenly, modelled_columns, some_rows
-from pybnpmix.posterior.collapse import ROUNDING_REMEDY, interval_steps
+from pybnpmix.posterior.checks.replicates import evenly
+from pybnpmix.posterior.collapse import rounding_remedy
 from pybnpmix.posterior.posterior import Posterior
 
 _ROWS, _DRAWS = 5000, 12
-#: A point mass has this many rows, this share of all, and this many times the rows of the values beside it.
-_MASS_ROWS, _MASS_SHARE, _MASS_TIMES = 10, 0.1, 8
+#: A point mass matters if it has this share of the rows.
+_MASS_SHARE = 0.1
 #: A component sits on a value if it has this many rows, and this share of them have the value.
 _FEW, _PURE = 5, 0.9
 #: The share of the rows that such components must hold.
 _SHARE = 0.05
-
-
-def _point_mass(counts: Ints) -> int | None:
-    """The position among the distinct values of the largest one, if there is any."""
-    padded = np.pad(counts, 1)
-    beside = np.maximum(padded[:-2], padded[2:])
-    masses = counts * (
-        counts >= np.maximum(_MASS_TIMES * beside, max(_MASS_ROWS, _MASS_SHARE * counts.sum()))
-    )
-    return int(masses.argmax()) if masses.any() else None
 
 
 def _share_on_ties(codes: Ints, labels: Ints) -> float:
@@ -38,44 +32,44 @@ def _share_on_ties(codes: Ints, labels: Ints) -> float:
 
 
 def _mass_remedy(posterior: Posterior, column: int, value: float) -> str:
-    """`AdaptiveNormal` gives a point mass to a bound that some value equals."""
+    """Says how to model a point mass, which `AdaptiveNormal` gives to a bound that some value equals."""
     family, cells = posterior.family, posterior.data.all_cells[:, column]
     aside = "report their share and fit the other rows on their own, or leave the column out."
     if family is not None and family.regression:
         return aside.capitalize()
-    low, high = (-np.inf, np.inf) if family is None else family.of_column(column).support
+    low, high = posterior.data.columns[column].support
     if value <= cells[:, 1].min():
         low = value
     elif value >= cells[:, 0].max():
         high = value
     else:
         return (
-            "With types=, a point mass can be modelled only at a bound. If this value stands for a missing "
-            f"one, make it NaN. Otherwise {aside}"
+            f"With {remedies.argument('types')}, a point mass can be modelled only at a bound. If this "
+            f"value stands for a missing one, {remedies.phrase('blank', 'it')}. Otherwise {aside}"
         )
-    bounds = tuple(float(end) if np.isfinite(end) else None for end in (low, high))
-    kind = '"positive"' if bounds == (0, None) else repr(bounds)
+    declaration = remedies.argument("types", {posterior.columns[column]: bounded(low, high)})
     return (
-        f"Use bnp.fit with types={{{posterior.columns[column]!r}: {kind}}}, which gives the bound a "
-        "probability of its own. If the value stands for a missing one, make it NaN."
+        f"Use {remedies.phrase('fit')} with {declaration}, which gives the bound a "
+        f"probability of its own. If the value stands for a missing one, {remedies.phrase('blank', 'it')}."
     )
 
 
 def _fault(posterior: Posterior, column: int, y: Floats, labels: Ints) -> str | None:
     """Among the exact values, without those on a point mass that the model has."""
     name, m = posterior.columns[column], len(y)
-    masses = () if posterior.family is None else posterior.family.of_column(column).masses
-    kept = ~(np.isnan(y) | np.isin(y, masses))
+    described = posterior.data.columns[column]
+    kept = ~(np.isnan(y) | np.isin(y, described.masses))
     values, codes, counts = np.unique(y[kept], return_inverse=True, return_counts=True)
     if len(values) in (1, len(codes)):
         return None
-    if (at := _point_mass(counts)) is not None:
+    masses = counts * point_masses(counts)
+    if masses[at := masses.argmax()] >= _MASS_SHARE * len(codes):
         return (
             f"{counts[at] / m:.0%} of the rows are tied at exactly {values[at]:g} in {name!r}. No "
             "density describes such a point mass: the height of the spike there means nothing, and the "
             f"clusters may only tell these rows from the rest. {_mass_remedy(posterior, column, values[at])}"
         )
-    if interval_steps(posterior.run)[column] > 0:
+    if described.interval:
         return None
     if (share := _share_on_ties(codes, labels[:, kept]) * kept.mean()) >= _SHARE:
         found = f"{share:.0%} of the rows are in components that each hold a single value of {name!r}"
@@ -86,16 +80,15 @@ def _fault(posterior: Posterior, column: int, y: Floats, labels: Ints) -> str | 
     regression = posterior.family is not None and posterior.family.regression
     return (
         f"Clusters sit on tied values: {found}. These clusters, and the spikes in the density, come from "
-        f"the ties. {ROUNDING_REMEDY[regression]}"
+        f"the ties. {rounding_remedy(regression)}"
     )
 
 
 def check_ties(posterior: Posterior) -> Finding | None:
-    family = posterior.family
-    columns = [j for j in modelled_columns(posterior) if family is None or not family.of_column(j).discrete]
+    columns = [j for j in modelled(posterior.data.columns) if not posterior.data.columns[j].discrete]
     if not columns:
         return None
-    rows = some_rows(posterior.n_rows, _ROWS)
+    rows = posterior.some_rows(_ROWS)
     y, labels = (
         posterior.data.known[rows],
         posterior.draws.labels[evenly(len(posterior.draws), _DRAWS)][:, rows],

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from pybnpmix.inputs import remedies
 from pybnpmix.posterior.checks.agreement import check_agreement
 from pybnpmix.posterior.checks.finding import Finding
 from pybnpmix.posterior.checks.hidden import check_hidden
@@ -18,7 +19,9 @@ from pybnpmix.posterior.posterior import Posterior
 
 def _run_checks(posterior: Posterior) -> dict[str, Finding]:
     if len(posterior.draws) == 0:
-        return {"convergence": Finding(False, "It has no draws yet. Go on with fit.resume().")}
+        return {
+            "convergence": Finding(False, f"It has no draws yet. Go on with {remedies.phrase('resume')}.")
+        }
     replicates, agreement = replicates_of(posterior), check_agreement(posterior)
     numeric = replicates if replicates and replicates.names else None
     found = {

@@ -13,10 +13,8 @@ from scipy.special import chdtri, logsumexp, softmax
 
 from pybnpmix.columns.links import IDENTITY, Link
 from pybnpmix.families.linked import by_column
-from pybnpmix.families.subspace import SubspaceFamily
 from pybnpmix.inputs.scaling import Scaling
 from pybnpmix.numerics.arrays import Floats, Ints
-from pybnpmix.posterior.latent import link_of, unlinked
 from pybnpmix.posterior.mixtures import BLOCK, Mixtures
 from pybnpmix.posterior.modes.found import DIP, Modes
 
@@ -141,9 +139,9 @@ def _surface(mixtures: Mixtures, family: Any, links: list[Link]) -> _Surface:
 
 def by_climbing(mixtures: Mixtures) -> Modes:
     """A draw's mode matches the nearest mode of the mean density, if that is near."""
-    whole = unlinked(mixtures.family)
-    links = [link_of(mixtures.family, j) for j in range(whole.p)]
-    family = whole.inner if isinstance(whole, SubspaceFamily) else whole
+    whole = mixtures.family.unlinked
+    links = [mixtures.family.of_column(j).link for j in range(whole.p)]
+    family, offset, basis = whole.plane
     entries = len(mixtures.weight) / mixtures.segments * family.p**2
     mixtures = mixtures.thinned(int(np.clip(_ENTRIES / entries, _LEAST_DRAWS, _MOST_DRAWS)))
     surface = _surface(mixtures, family, [links[j] for j in whole.modelled])
@@ -158,8 +156,7 @@ def by_climbing(mixtures: Mixtures) -> Modes:
         distances = ((gaps @ precision) * gaps).sum(axis=2)
         masses = np.bincount(reached, own.weight) * (distances.min(axis=0) < reach)
         np.add.at(mass[draw], distances.argmin(axis=0), masses)
-    if isinstance(whole, SubspaceFamily):
-        location = whole.offset + location @ whole.basis.T
+    location = offset + location @ basis.T
     values = by_column([link.value for link in links], whole.scaling.undo(location))
     values, same = np.unique(values, axis=0, return_inverse=True)  # several can round to the same counts
     return Modes(values, mass @ np.eye(len(values))[same])

@@ -7,10 +7,9 @@ import numpy as np
 import pandas as pd
 
 from pybnpmix.families.contract import Family
-from pybnpmix.families.normal import Gaussian
+from pybnpmix.inputs import remedies
 from pybnpmix.inputs.messages import listing
 from pybnpmix.posterior.densities import Query
-from pybnpmix.posterior.latent import unlinked
 from pybnpmix.posterior.mixtures import Mixtures, Points, density
 from pybnpmix.posterior.modes.climbing import by_climbing
 from pybnpmix.posterior.modes.grid import on_grid
@@ -45,12 +44,13 @@ def _columns(posterior: Posterior, dimension: Any) -> list[int]:
     if len(columns) > 1 and smooth != columns:
         raise ValueError(
             "Modes in several columns are for those without levels or point masses, which leaves out "
-            f"{listing([names[j] for j in columns if j not in smooth])}. Choose one column with dimension=."
+            f"{listing([names[j] for j in columns if j not in smooth])}. Choose one column with "
+            f"{remedies.argument('dimension')}."
         )
     if family.of_column(columns[0]).kind == "categorical":
         raise ValueError(
             f"The levels of {names[columns[0]]!r} have no order, so it has no modes. Their probabilities are "
-            f"given by pdf(levels, dimension={names[columns[0]]!r})."
+            f"given by {remedies.phrase('level_chances', names[columns[0]])}."
         )
     return columns
 
@@ -64,12 +64,12 @@ def mode_table(posterior: Posterior, query: Query) -> pd.DataFrame:
     mixtures = _occupied(posterior, at).marginal(columns)
     if len(columns) == 1:
         location, mass = on_grid(mixtures, data.y[:, columns[0]], at.x)
-    elif isinstance(unlinked(mixtures.family), Gaussian):
+    elif mixtures.family.unlinked.elliptical:
         location, mass = by_climbing(mixtures)
     else:
         raise ValueError(
-            "Modes in several columns need normal or t components. Choose one column with dimension=, from "
-            f"{', '.join(data.y_names)}."
+            "Modes in several columns need normal or t components. Choose one column with "
+            f"{remedies.argument('dimension')}, from {', '.join(data.y_names)}."
         )
     rows = mass * (posterior.run.n_rows if at.group is None else np.count_nonzero(data.group == at.group[0]))
     probability, size = (rows >= np.minimum(_IN_A_DRAW, 0.1 * rows.max())).mean(axis=0), rows.mean(axis=0)

@@ -10,6 +10,7 @@ from pybnpmix.numerics.lanes import TILE, column_length
 from pybnpmix.numerics.native import native
 from pybnpmix.numerics.pointers import Mat, after, submatrix, zeros
 from pybnpmix.numerics.structs import Struct
+from pybnpmix.running.starts.kmeans import greedy_joins
 
 #: A cluster is tried with so many of those that overlap it most.
 _PARTNERS = 4
@@ -42,33 +43,10 @@ def _score(chain: Chain, stats: Floats) -> float:
 
 
 def joined(chain: Chain, free: Bools) -> Ints:
-    """Each slot's cluster, after joining the best pair again and again and going back to the best stage.
-
-    One of each pair must be ``free``. The score is that of the labels, so clusters that overlap are joined.
-    """
-    count, free = len(free), free.copy()
-    stats, owner, live = chain.stats[:count].copy(), np.arange(count), set(range(count))
-
-    def weigh(a: int, others: set[int]) -> None:
-        for b in others:
-            if free[a] or free[b]:
-                gains[a, b] = gains[b, a] = _score(chain, stats[a] + stats[b]) - scores[a] - scores[b]
-
-    scores, gains = [_score(chain, sums) for sums in stats], np.full((count, count), -np.inf)
-    for a in range(count):
-        weigh(a, set(range(a)))
-    best, total, chosen = 0.0, 0.0, owner.copy()
-    while gains.max() > -np.inf:
-        a, b = divmod(int(gains.argmax()), count)
-        total += gains[a, b]
-        stats[a] += stats[b]
-        scores[a], free[a], owner[owner == b] = _score(chain, stats[a]), free[a] and free[b], a
-        gains[[a, b]] = gains[:, [a, b]] = -np.inf
-        live.remove(b)
-        weigh(a, live - {a})
-        if total > best:
-            best, chosen = total, owner.copy()
-    return chosen
+    """Gives each slot's cluster after greedy joins. The score is that of the labels, so overlaps join."""
+    return greedy_joins(
+        chain.stats[: len(free)], lambda sums: np.array([_score(chain, own) for own in sums]), free
+    )
 
 
 def paired(chain: Chain) -> Ints:

@@ -5,14 +5,13 @@ k-means cuts one into, so the default start joins pieces while that makes a bett
 merging is the easier way, above all under a vague prior, and the start is a few pieces as they are.
 """
 
-import itertools
 import math
+from collections.abc import Callable
 
 import numpy as np
 
-from pybnpmix.columns.measurement import robust_scaling
-from pybnpmix.inputs.scaling import Scaling
-from pybnpmix.numerics.arrays import Floats, Ints
+from pybnpmix.inputs.scaling import Scaling, robust_scaling
+from pybnpmix.numerics.arrays import Bools, Floats, Ints
 from pybnpmix.partitions.draws import by_size
 
 #: Only this many rows choose the centres, and only this many columns are given a full covariance.
@@ -35,8 +34,16 @@ def _nearest(values: Floats, centres: Floats) -> Ints:
     )
 
 
+def _lloyd(values: Floats, some: Floats, centres: Floats, steps: int) -> Ints:
+    """Moves the centres by Lloyd's algorithm on ``some`` rows, and labels all by falling size."""
+    for _ in range(steps):
+        labels = _nearest(some, centres)
+        centres = np.array([some[labels == k].mean(axis=0) for k in np.unique(labels)])
+    return by_size(np.unique(_nearest(values, centres), return_inverse=True)[1])
+
+
 def kmeans_labels(y: Floats, clusters: int, rng: np.random.Generator) -> Ints:
-    """Fewer clusters than asked for if there are too few distinct rows.
+    """Cuts the rows by k-means++, into fewer clusters than asked for if too few rows are distinct.
 
     Importing scipy's k-means would take longer than a whole fit of small data.
     """
@@ -47,15 +54,11 @@ def kmeans_labels(y: Floats, clusters: int, rng: np.random.Generator) -> Ints:
     while len(seeds) < clusters and distance.any():
         seeds.append(some[rng.choice(len(some), p=distance / distance.sum())])
         distance = np.minimum(distance, ((some - seeds[-1]) ** 2).sum(axis=1))
-    centres = np.array(seeds)
-    for _ in range(10):
-        labels = _nearest(some, centres)
-        centres = np.array([some[labels == k].mean(axis=0) for k in np.unique(labels)])
-    return by_size(np.unique(_nearest(values, centres), return_inverse=True)[1])
+    return _lloyd(values, some, np.array(seeds), 10)
 
 
 def fine_labels(y: Floats, most: int, chain: int, rng: np.random.Generator) -> Ints:
-    """For a kernel that learns the size of a cluster, and so would not split a few large ones.
+    """Cuts many pieces, for a kernel that learns a cluster's size and so would not split a few large ones.
 
     The first chain has about √n pieces, and the others have fewer, so that a chain that sticks will show.
     """
@@ -64,7 +67,7 @@ def fine_labels(y: Floats, most: int, chain: int, rng: np.random.Generator) -> I
 
 
 def _scores(moments: Floats) -> Floats:
-    """Of clusters of standardised rows: a normal's log likelihood with BIC's penalty, and the urn's term."""
+    """Scores clusters of standardised rows by a normal's BIC and the urn's term."""
     n, p = moments[:, 0, 0], moments.shape[1] - 1
     scatter = moments[:, 1:, 1:] - moments[:, 1:, :1] * moments[:, :1, 1:] / n[:, None, None]
     covariance = (scatter + np.eye(p) / 4) / (n + 1)[:, None, None]
@@ -75,28 +78,35 @@ def _scores(moments: Floats) -> Floats:
     return np.array([math.lgamma(size) for size in n]) - (n * log_det + free * (1 + np.log(n))) / 2
 
 
-def _joined(moments: Floats) -> Ints:
-    """Join the best pair again and again, and return each piece's cluster at the best stage."""
-    owner, live, scores = np.arange(len(moments)), list(range(len(moments))), _scores(moments)
+def greedy_joins(sums: Floats, score: Callable[[Floats], Floats], free: Bools) -> Ints:
+    """Joins the best pair of pieces again and again, and gives each piece's cluster at the best stage.
+
+    ``score`` takes the statistics of several clusters, which add up. One of each pair must be ``free``.
+    """
+    count, sums, free = len(sums), sums.copy(), free.copy()
+    scores, owner, gains = score(sums), np.arange(count), np.full((count, count), -np.inf)
+
+    def weigh(a: int, others: Ints) -> None:
+        if len(others := others[free[a] | free[others]]):
+            gains[a, others] = gains[others, a] = score(sums[a] + sums[others]) - scores[a] - scores[others]
+
+    for a in range(count):
+        weigh(a, np.arange(a))
     best, total, chosen = 0.0, 0.0, owner.copy()
-    gains: dict[tuple[int, int], float] = {}
-    while len(live) > 1:
-        if fresh := [pair for pair in itertools.combinations(live, 2) if pair not in gains]:
-            first, second = np.array(fresh).T
-            joint = _scores(moments[first] + moments[second])
-            gains |= dict(zip(fresh, joint - scores[first] - scores[second], strict=True))
-        (a, b), gain = max(gains.items(), key=lambda item: item[1])
-        moments[a], scores[a], total = moments[a] + moments[b], scores[a] + scores[b] + gain, total + gain
-        owner[owner == b] = a
-        live.remove(b)
-        gains = {pair: value for pair, value in gains.items() if a not in pair and b not in pair}
+    while gains.max() > -np.inf:
+        a, b = divmod(int(gains.argmax()), count)
+        total += gains[a, b]
+        sums[a] += sums[b]
+        scores[a], free[a], owner[owner == b] = score(sums[[a]])[0], free[a] and free[b], a
+        gains[[a, b]] = gains[:, [a, b]] = -np.inf
+        weigh(a, np.setdiff1d(owner, a))
         if total > best:
             best, chosen = total, owner.copy()
     return chosen
 
 
 def default_labels(y: Floats, most: int, rng: np.random.Generator) -> Ints:
-    """With few components in the model, all of them start in use."""
+    """Cuts pieces and joins them. With few components in the model, all of them start in use."""
     small = y.size * y.shape[1] <= _SMALL
     pieces = 2 + int(math.log(len(y)) * (0.5 if small or y.shape[1] > _FULL_COLUMNS else 2))
     labels = kmeans_labels(y, min(most, pieces), rng)
@@ -105,11 +115,13 @@ def default_labels(y: Floats, most: int, rng: np.random.Generator) -> Ints:
     some = np.union1d(_some(y, rng), np.unique(labels, return_index=True)[1])
     rows = np.column_stack([np.ones(len(some)), Scaling.of(y[some])(y[some])])
     moments = np.stack([(part := rows[labels[some] == k]).T @ part for k in range(labels.max() + 1)])
-    return by_size(np.unique(_joined(moments), return_inverse=True)[1][labels])
+    return by_size(
+        np.unique(greedy_joins(moments, _scores, np.ones(len(moments), bool)), return_inverse=True)[1][labels]
+    )
 
 
 def covering_labels(values: Floats, pieces: int, rng: np.random.Generator) -> Ints:
-    """Pieces of standardised rows, such that even a very small cluster has its own if it lies apart.
+    """Cuts standardised rows into pieces, such that even a very small cluster has its own if it lies apart.
 
     Each centre is the best of several that k-means++ proposes (Arthur and Vassilvitskii, 2007).
     """
@@ -122,8 +134,4 @@ def covering_labels(values: Floats, pieces: int, rng: np.random.Generator) -> In
         after = np.clip(squares[tried, None] - 2 * some[tried] @ some.T + squares, 0, distance)
         best = after.sum(axis=1).argmin()
         chosen, distance = [*chosen, tried[best]], after[best]
-    centres = some[chosen]
-    for _ in range(3):
-        labels = _nearest(some, centres)
-        centres = np.array([some[labels == k].mean(axis=0) for k in np.unique(labels)])
-    return by_size(np.unique(_nearest(values, centres), return_inverse=True)[1])
+    return _lloyd(values, some, some[chosen], 3)

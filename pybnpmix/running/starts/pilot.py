@@ -13,9 +13,9 @@ from dataclasses import replace
 import numpy as np
 
 from pybnpmix.chain.state import Chain
-from pybnpmix.columns.measurement import robust_scaling
 from pybnpmix.families.contract import Family
 from pybnpmix.inputs.limits import SWEEPS
+from pybnpmix.inputs.scaling import robust_scaling
 from pybnpmix.numerics.arrays import Bools, Floats, Ints
 from pybnpmix.observations.dataset import Dataset
 from pybnpmix.partitions.draws import by_size

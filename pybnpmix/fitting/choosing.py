@@ -1,0 +1,221 @@
+"""How `fit` chooses a table's model: its copies, each column's kind and scale, the kernel and weights."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pybnpmix.columns.column import LEVELLED, Kind, bounded
+from pybnpmix.columns.copies import find_originals
+from pybnpmix.columns.kinds import guess_kind
+from pybnpmix.columns.links import support_of
+from pybnpmix.columns.relations import find_sources, line_between
+from pybnpmix.columns.scales import Scale, propose_scale
+from pybnpmix.fit_files.checkpoint import Checkpoint
+from pybnpmix.fitting.trials import best_proposal
+from pybnpmix.inputs import remedies
+from pybnpmix.inputs.cells import is_censored
+from pybnpmix.inputs.messages import count, warn
+from pybnpmix.kernels.adaptive import AdaptiveNormal, AdaptiveRegression
+from pybnpmix.kernels.categorical import Categorical
+from pybnpmix.kernels.contract import Kernel
+from pybnpmix.kernels.linked import read_resolution, require_kinds, steps_by_name
+from pybnpmix.kernels.product import Product
+from pybnpmix.numerics.arrays import Floats
+from pybnpmix.observations.dataset import Dataset
+from pybnpmix.observations.moments import check_magnitude
+from pybnpmix.running.chains import Execution
+from pybnpmix.running.progress import announce_compiling
+from pybnpmix.samplers.methods import Sampler
+from pybnpmix.samplers.model import Model, choose_model
+from pybnpmix.warnings import DataWarning
+from pybnpmix.weights.contract import Weights
+from pybnpmix.weights.hdp.hierarchical import GROUP_WEIGHTS
+from pybnpmix.weights.kernel.kernel_weights import KernelWeights
+from pybnpmix.weights.pitman_yor import DirichletProcess
+
+#: The strength is near 0 but has a long tail: a component has to earn its place, yet there may be dozens.
+WEIGHTS = DirichletProcess(strength_prior=(0.1, 8.0))
+#: Fewer copies than this share of the rows move no estimate by much, and only the summary tells of them.
+_NOTABLE = 0.05
+
+
+def choose_weights(data: Dataset) -> Weights:
+    """Chooses the weights. Censored values seldom demand a second component, so they get a fixed strength."""
+    if data.x is not None:
+        return KernelWeights()
+    if data.group is not None:
+        return GROUP_WEIGHTS
+    return DirichletProcess() if data.cells is not None and is_censored(data.cells).any() else WEIGHTS
+
+
+def with_copies(data: Dataset, resolution: Any) -> Dataset:
+    """Marks the rows that are copies, unless a declared resolution says that ties come from rounding."""
+    if resolution is not None:
+        return data
+    others: list[np.ndarray] = [np.zeros((len(data.y), 0))]
+    others += [] if data.cells is None else [data.cells[:, is_censored(data.cells).any(axis=0)]]
+    others += [part for part in (data.known_x, data.group) if part is not None]
+    flat = np.hstack([part.reshape(len(data.y), part.size // len(data.y)) for part in others])
+    data = replace(data, originals=find_originals(data.known, flat))
+    if (copies := len(data.y) - len(data.distinct.y)) >= _NOTABLE * len(data.y):
+        warn(
+            f"{copies:,} of {count(len(data.y), 'row')} are copies of others, and share their clusters "
+            "without counting as further observations. If they are separate ones that were rounded, give "
+            f"the step with {remedies.argument('resolution')}.",
+            DataWarning,
+        )
+    return data
+
+
+def _as_response(data: Dataset, name: str, kind: Kind, declared: bool) -> Kind:
+    """Orders the levels of a response. Two are in order either way, and make a probit regression."""
+    unordered = kind == "categorical" and (declared or name in data.categories)
+    if unordered and (levels := len(np.unique(data.y[:, data.y_names.index(name)]))) > 2:
+        raise ValueError(
+            f"The response {name!r} has {levels} levels in no order, which a regression cannot take. "
+            f"Declare it ordinal, or fit the whole table with {remedies.phrase('fit')} and ask for it with "
+            f"{remedies.argument('given')}."
+        )
+    return "ordinal" if kind == "categorical" else kind
+
+
+def _image(kind: Kind, source: Floats, multiple: Floats) -> Kind:
+    """Gives the kind of a copy in other units. A count has a bound only where some value is on it."""
+    intercept, slope = line_between(source, multiple)
+    ends = []
+    for end in support_of(kind):
+        if len(held := multiple[(source == end) & ~np.isnan(multiple)]):
+            ends.append(held[0])
+        else:
+            ends.append(intercept + slope * (np.copysign(np.inf, end - 0.5) if kind == "count" else end))
+    low, high = sorted(ends)
+    return bounded(min(low, np.nanmin(multiple)), max(high, np.nanmax(multiple)))
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """The kinds of a table's columns, from which a kernel is made for any choice of scales."""
+
+    kinds: dict[str, Kind]
+    steps: float | dict[str, float] | None
+    #: The columns whose scale can be chosen. A link would bend a sum, so its terms are not among them.
+    free: list[str]
+    #: For each copy in other units: its source, and the intercept and slope between them.
+    multiples: dict[str, tuple[str, float, float]]
+
+    @classmethod
+    def of(cls, data: Dataset, declared: Mapping[str, Kind], resolution: Any) -> "Plan":
+        """Guesses each kind that is not declared."""
+        check_magnitude(data)
+        require_kinds(data, declared)
+        names, kinds = data.y_names, {}
+        for j, name in enumerate(names):
+            labels = data.categories.get(name)
+            kind = declared.get(name) or (labels is not None and LEVELLED[not labels.ordered])
+            kinds[name] = kind or guess_kind(data.select([j]).all_cells[:, 0])
+        numeric = [name for name in names if kinds[name] != "categorical"]
+        known = dict(zip(names, data.known.T, strict=True))
+        related = find_sources(data.known[:, [names.index(name) for name in numeric]])
+        sources = {numeric[j]: [numeric[a] for a in own] for j, own in related.items()}
+        sums = {name for total, terms in sources.items() if len(terms) != 1 for name in (total, *terms)}
+        kinds |= dict.fromkeys(sums - {*declared, *data.categories}, "continuous")
+        multiples = {}
+        for name, (source,) in ((name, own) for name, own in sources.items() if len(own) == 1):
+            if "ordinal" not in (kinds[name], kinds[source]):
+                multiples[name] = (source, *line_between(known[source], known[name]))
+                kinds[name] = declared.get(name) or _image(kinds[source], known[source], known[name])
+        if data.x is not None:
+            kinds = {name: _as_response(data, name, kind, name in declared) for name, kind in kinds.items()}
+        steps = read_resolution(resolution)
+        free = [name for name in numeric if kinds[name] != "ordinal" and name not in {*sums, *multiples}]
+        return cls(
+            kinds, steps_by_name(steps, names) if isinstance(steps, list | dict) else steps, free, multiples
+        )
+
+    def kernel(self, data: Dataset, scales: Mapping[str, Scale]) -> Kernel:
+        """Makes `AdaptiveNormal` for the numbers and `Categorical` for the labels; or a regression."""
+        scales = dict(scales)
+        for name, (source, intercept, slope) in self.multiples.items():
+            if isinstance(scale := scales.get(source), tuple):
+                scales[name] = intercept + slope * scale[0], abs(slope) * scale[1]
+            elif self.kinds[name] != "continuous":
+                scales[name] = scale
+        numbers = {name: self.kinds[name] for name in data.y_names if self.kinds[name] != "categorical"}
+        labels, steps = tuple(name for name in data.y_names if name not in numbers), self.steps
+        normal = (AdaptiveNormal if data.x is None else AdaptiveRegression)(
+            resolution={name: steps[name] for name in numbers if name in steps}
+            if isinstance(steps, dict)
+            else steps,
+            types=numbers,
+            log=[name for name in numbers if scales.get(name) == "log"],
+            asinh={name: scales[name] for name in numbers if isinstance(scales.get(name), tuple)},
+        )
+        if numbers and labels:
+            return Product({tuple(numbers): normal, labels: Categorical()})
+        return normal if numbers else Categorical()
+
+    def proposals(self, data: Dataset) -> list[dict[str, Scale]]:
+        """Lists the different choices of scales that are worth a trial, with the likeliest first.
+
+        They are the best for each column alone, the best given what it may depend on, and the linear ones.
+        """
+        columns = {column.name: column for column in self.kernel(data, {}).described(data).columns}
+
+        def best(name: str, design: Floats | None) -> dict[str, Scale]:
+            cells = data.select([data.y_names.index(name)]).all_cells[:, 0]
+            return {name: scale} if (scale := propose_scale(columns[name], cells, design)) else {}
+
+        alone, given = dict[str, Scale](), dict[str, Scale]()
+        for name in self.free:
+            alone |= best(name, None)
+            if data.x is not None:
+                given |= best(name, data.x)
+            elif name in alone and len(self.free) > 1:
+                others = data.y[:, [data.y_names.index(other) for other in self.free if other != name]]
+                design = np.column_stack(
+                    [
+                        np.ones(len(others)),
+                        (others - others.mean(axis=0)) / np.ptp(others, axis=0).clip(1e-300),
+                    ]
+                )
+                given |= {name: alone[name]} if best(name, design) else {}
+        found = [alone, given, {}] if data.x is None else [given, alone, {}]
+        return [scales for i, scales in enumerate(found) if scales not in found[:i]]
+
+
+def automatic_model(
+    data: Dataset, declared: Mapping[str, Kind], resolution: Any, sampler: Sampler | None, how: Execution
+) -> tuple[Dataset, Model]:
+    """Chooses the model, and describes the columns with what was guessed of each."""
+    distinct = data.distinct
+    plan = Plan.of(distinct, declared, resolution)
+    with announce_compiling(how.progress is not None):
+        scales = best_proposal(distinct, plan.kernel, plan.proposals(distinct), sampler, choose_weights)
+    data, model = choose_model(data, plan.kernel(distinct, scales), choose_weights(data), sampler)
+    columns = []
+    for column in data.columns:
+        guessed = {"kind": column.name not in declared, "link": column.name in plan.free}
+        columns.append(replace(column, guessed=column.guessed.union(filter(guessed.get, guessed))))
+    return replace(data, columns=tuple(columns)), model
+
+
+def saved_model(
+    data: Dataset, declared: Mapping[str, Kind], resolution: Any, how: Execution
+) -> tuple[Dataset, Model] | None:
+    """Gives what a checkpoint of the same data has chosen, unless this call declares otherwise."""
+    saved = (
+        None if how.checkpoint is None else Checkpoint(Path(how.checkpoint).expanduser()).saved_choice(data)
+    )
+    if saved is None:
+        return None
+    steps = steps_by_name(read_resolution(resolution), data.y_names)
+    for column in saved[0].columns:
+        kind = declared.get(column.name, column.kind)
+        if column.kind != (kind if data.x is None else _as_response(data, column.name, kind, True)):
+            return None
+        if not column.discrete and steps.get(column.name, column.step) != column.step:
+            return None
+    return saved

@@ -1,0 +1,82 @@
+"""Choosing among a table's scales by short chains of the model itself, scored on rows they have not seen."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import TypeVar
+
+import numpy as np
+
+from pybnpmix.columns.kinds import LEAST_VALUES
+from pybnpmix.columns.scales import ROWS
+from pybnpmix.fitting.mcmc import starting_states
+from pybnpmix.inputs.scaling import some_rows
+from pybnpmix.kernels.contract import Kernel
+from pybnpmix.numerics.arrays import Floats
+from pybnpmix.observations.dataset import Dataset
+from pybnpmix.posterior.draws import Draws
+from pybnpmix.posterior.mixtures import Points, log_density
+from pybnpmix.posterior.output import Output
+from pybnpmix.posterior.posterior import Posterior
+from pybnpmix.posterior.run import Run, Schedule
+from pybnpmix.running.chains import Execution, Stopped, complete
+from pybnpmix.samplers.methods import Sampler
+from pybnpmix.samplers.model import choose_model
+from pybnpmix.weights.contract import Weights
+
+_T = TypeVar("_T")
+
+#: Each half of the rows gets one such chain. That is about a hundredth of the work of the fit that follows.
+_SCHEDULE = Schedule(200, nburn=100, thin=5)
+#: The first proposal stands unless another beats it by this many standard errors of their difference.
+_ERRORS = 2.0
+
+
+def _trial_rows(data: Dataset) -> Dataset:
+    """Keeps some rows that have their covariates, pooled over groups, and the columns that vary in them."""
+    usable = np.arange(len(data.y)) if data.x_gaps is None else np.flatnonzero(~data.x_gaps.any(axis=1))
+    some = replace(data, group=None, levels=(), x_gaps=None, form=None).take(
+        usable[some_rows(len(usable), ROWS)]
+    )
+    cells = some.all_cells
+    return some.select(
+        [j for j in range(cells.shape[1]) if len(np.unique(cells[:, j][np.isfinite(cells[:, j])])) > 1]
+    )
+
+
+def _held_out(data: Dataset, kernel: Kernel, weights: Weights, sampler: Sampler | None) -> Floats:
+    """Gives (n,) each row's log predictive density under a short chain on the half that it is not in."""
+    data, model = choose_model(data, kernel, weights, sampler)
+    family, logs = kernel.family(data), np.empty(len(data.y))
+    halves = np.array_split(np.random.default_rng(0).permutation(len(logs)), 2)
+    for fitted, scored in (halves, halves[::-1]):
+        nothing, other = Draws.of_labels(np.zeros((0, len(fitted)), np.int8)), data.take(scored)
+        run = Run(data.take(fitted), model, family, _SCHEDULE, Output(), nothing, seed=0)
+        try:
+            run = complete(replace(run, states=starting_states(run)), Execution(1, None, None, None))
+        except Stopped:
+            raise KeyboardInterrupt from None
+        logs[scored] = Posterior(run).mixtures.mean(log_density, Points(other.y, other.x, cells=other.cells))
+    return logs
+
+
+def best_proposal(
+    data: Dataset,
+    kernel: Callable[[Dataset, _T], Kernel],
+    proposals: list[_T],
+    sampler: Sampler | None,
+    weights: Callable[[Dataset], Weights],
+) -> _T:
+    """Picks the proposal whose kernel predicts best, by two-fold cross-validation (Vehtari et al., 2017)."""
+    if len(proposals) == 1:
+        return proposals[0]
+    some = _trial_rows(data)
+    if (
+        len(some.y) < 2 * LEAST_VALUES
+        or not some.y_names
+        or (some.x is not None and not np.ptp(some.x[:, 1:], axis=0).all())
+    ):
+        return proposals[0]
+    logs = np.array([_held_out(some, kernel(some, each), weights(some), sampler) for each in proposals])
+    gains = (logs - logs[0])[:, np.isfinite(logs).all(axis=0)]
+    clear = gains.sum(axis=1) > _ERRORS * gains.std(axis=1) * np.sqrt(gains.shape[1])
+    return proposals[int((gains.sum(axis=1) * clear).argmax())]
