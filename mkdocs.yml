@@ -98,6 +98,7 @@ nav:
       - reference/r.md
       - reference/datasets.md
       - reference/estimator.md
+      - reference/warnings.md
   - Background:
       - methods.md
       - performance.md

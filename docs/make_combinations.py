@@ -31,6 +31,7 @@ PEERS = {
 ARGUMENTS: dict[Any, dict[str, Any]] = {
     kernels.KnownCovarianceNormal: {"Sigma": 1},
     kernels.Product: {"parts": {1: kernels.Normal(), 2: kernels.Poisson()}},
+    kernels.Linked: {"kernel": kernels.Normal()},
     kernels.Custom: {"log_density": lambda y, a: -a, "log_prior": lambda a: 0, "draw_prior": lambda rng: 0},
     weights.Custom: {"draw": lambda rng, j, previous: 0.5, "log_density": lambda v, j, previous: 0},
     **dict.fromkeys((weights.Dirichlet, weights.Frequency, weights.Equal), {"k": 3}),
@@ -50,7 +51,7 @@ Slice that does. `docs/make_combinations.py` writes this page from the code.
 {kernels}
 
 A `Product` has the samplers that all of its parts have; its row is for conjugate parts. A `Custom` kernel with a
-conjugate update has every sampler. Variational inference needs `hyper=False`.
+conjugate update has every sampler, and `Linked` has those of the kernel that it wraps. Variational inference needs `hyper=False`.
 
 ## Weights
 

@@ -43,7 +43,9 @@ bnp_fit(y, data = NULL, group = NULL, types = NULL, resolution = NULL, ess = 100
 Factors, text and logical columns are categorical, and ordered factors are ordinal. A \code{Surv} column may be
 censored on the right, on the left or to an interval; late entry and competing events are not modelled.
 \code{NA} is taken to be missing at random, and no row is dropped. A column that is constant, holds dates or free
-text, or looks like an identifier is left out with a warning.
+text, or looks like an identifier is left out with a warning, as it is from the dot of a formula. A covariate that
+the formula names is used. In \code{predict}, an unseen level, or a value that a guessed kind forbids, is taken as
+unknown with a warning.
 }
 \section{Formulas}{
 \tabular{ll}{

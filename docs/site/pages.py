@@ -38,6 +38,7 @@ MODULES = {
     "r": "R",
     "datasets": "Data sets",
     "estimator": "scikit-learn",
+    "warnings": "Warnings",
 }
 
 

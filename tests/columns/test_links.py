@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from pybnpmix.columns.links import make_link
+from pybnpmix.columns.links import make_link, with_asinh
 from pybnpmix.families.linked import LinkedFamily
 from pybnpmix.families.normal import FullFamily
 from pybnpmix.inputs.cells import exact_cells
@@ -28,6 +28,14 @@ COLUMNS = {
     "ordinal": ("ordinal", False, np.array([1.0, 2, 2, 2, 3.5, 7, 7]), ()),
 }
 LINKS = {name: make_link(kind, log, y, y) for name, (kind, log, y, _) in COLUMNS.items()}
+for plain, settings in {
+    "positive": (1, 0.5),
+    "zeros": (0, 0.3),
+    "mass at the top": (1, 0.1),
+    "count": (0, 2),
+}.items():
+    COLUMNS[f"asinh, {plain}"] = COLUMNS[plain]
+    LINKS[f"asinh, {plain}"] = with_asinh(LINKS[plain], *settings, COLUMNS[plain][2])
 SMOOTH = [name for name, link in LINKS.items() if not link.discrete]
 
 

@@ -1,6 +1,6 @@
 """The hierarchical Dirichlet process under each of its samplers, beside priors that are a little wrong.
 
-test_exact_models.py and test_invariance.py hold its single steps, and its other kernels.
+test_models.py and test_invariance.py hold its single steps, and its other kernels.
 """
 
 from dataclasses import replace

@@ -213,6 +213,6 @@ def test_every_step_and_every_routine_that_draws_has_a_case():
     bookkeeping = tally_steps(chain) + compact_steps(chain) + Recorder(chain, 0, 1, chain.rng).steps(chain)
     reached.update(step.run for step in bookkeeping)
     reached.add(sorting._sum_by_cluster)  # held to the plain tally in test_bounded.py
-    reached.add(learnt_base.draw_unseen)  # only for stored draws, whose density test_exact_learnt.py checks
+    reached.add(learnt_base.draw_unseen)  # only for stored draws, whose density test_learnt.py checks
     missed = {name: f for name, f in natives_in(kernels, samplers, weights).items() if f not in reached}
     assert [name for name, function in missed.items() if changes_the_state(function)] == []

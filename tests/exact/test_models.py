@@ -387,8 +387,9 @@ def test_nothing_is_left_out_of_the_harness():
     in_reference |= {type(case.kernel) for case in learnt_posterior.CASES.values()}
     in_reference |= {
         kernels.Categorical,
+        kernels.Linked,
         kernels.AdaptiveRegression,
-    }  # test_exact_tables, test_exact_regression
+    }  # test_tables, test_regression
     assert {type(kernel) for kernel, *_ in KERNELS.values()} | in_reference == {
         getattr(kernels, name) for name in kernels.__all__
     }

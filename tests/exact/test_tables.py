@@ -152,6 +152,17 @@ def frozen(cells, data, kernel, rng):
     return block_marginals(np.column_stack(logs), 5)
 
 
+def linked(reference):
+    """Of the wrapped kernel, whose prior is fixed, on the latent scale."""
+
+    def on_it(cells, data, kernel, rng):
+        kinds = [(kernel.types or {}).get(name) for name in data.y_names]
+        latent = np.stack([on_the_latent_scale(cells[:, j], kind) for j, kind in enumerate(kinds)], axis=1)
+        return reference(latent, data, kernel.kernel, rng)
+
+    return on_it
+
+
 def labels(cells, concentrations):
     """(concentrations, 32, 3) one column's Dirichlet-multinomial marginals, about its shares of the rows."""
     seen = cells[:, :1] == np.unique(cells[:5, 0][np.isfinite(cells[:5, 0])])
@@ -207,6 +218,11 @@ CASES = {
         FrozenNormal(resolution=0, types={"a": "ordinal", "b": "positive"}),
         cells_of(LEVELS, ZEROS),
         frozen,
+    ),
+    "linked": (
+        kernels.Linked(FULL, resolution=0, types={"a": "count", "b": "positive"}),
+        cells_of(COUNT, ZEROS),
+        linked(full),
     ),
     "categorical": (LABELLED, cells_of(LABELS, LEVELS), categorical),
     "labels-and-gaps": (

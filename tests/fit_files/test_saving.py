@@ -72,14 +72,15 @@ def test_files_of_every_version_open_whole(version, name):
     np.testing.assert_allclose(fit.logpdf(**where(fit)).sum(), recorded["density"], rtol=1e-9)
     if not fit.approximate:
         assert len(fit.resume(5).clust) == len(fit.clust) + 5 * fit.nchains
-    assert fit.partition().dist == ("merged" if name == "automatic" else "VI")
+    assert fit.partition().dist == ("merged" if name.startswith("automatic") else "VI")
 
 
 def test_every_kind_has_a_file_of_each_version():
     kinds = {*KINDS, "variational", "from_r"}
     assert list(RECORDED) == [f"version{number}" for number in range(1, VERSION + 1)]
     assert set(RECORDED["version1"]) >= kinds - LATER_KINDS
-    assert set(RECORDED["version2"]) >= kinds | {"automatic"}
+    assert set(RECORDED["version2"]) >= kinds - {"linked"} | {"automatic"}
+    assert set(RECORDED["version3"]) >= kinds | {"automatic", "automatic_table"}
 
 
 def test_a_variational_fit_stays_one(tmp_path):

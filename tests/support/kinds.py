@@ -58,6 +58,12 @@ KINDS = {
         ),
         na="impute",
     ),
+    "linked": mixture(
+        FAITHFUL,
+        kernel=kernels.Linked(
+            kernels.DiagonalNormal(), types={"waiting": "count"}, asinh={"eruptions": (2, 1)}
+        ),
+    ),
     "curve": mixture(
         "waiting ~ eruptions",
         data=FAITHFUL,
@@ -66,7 +72,7 @@ KINDS = {
     ),
 }
 #: Those whose kernels or weights are newer than version 1 of the file format.
-LATER_KINDS = {"adaptive", "student", "hierarchical", "product", "untidy", "curve"}
+LATER_KINDS = {"adaptive", "student", "hierarchical", "product", "untidy", "curve", "linked"}
 
 
 def where(fit):

@@ -185,7 +185,7 @@ def grain(prior, family):
 
 
 def adaptive(prior, family, owner, rng):
-    """The hierarchy of kernels/learnt_hyper.py, which is stated in standardised units."""
+    """The hierarchy of kernels/adaptive/learnt_hyper.py, which is stated in standardised units."""
     wanted, p = replicates(owner), family.p
     steps = grain(prior, family)
     k0, count = gamma(0.5, 2.0, wanted, rng), wanted * (12 if steps.any() else 1)
@@ -385,6 +385,9 @@ KERNELS = {
     "lines": Joint(kernels.AdaptiveRegression(resolution=0.2), lines, 1, lines_rows, covariates=(".", ".")),
 }
 KERNELS |= {
+    "linked-rounded": replace(
+        KERNELS["multivariate"], kernel=kernels.Linked(KERNELS["multivariate"].kernel, resolution=[0.8, 0.3])
+    ),
     "product-conjugate": product(KERNELS["multivariate-hyper"], KERNELS["partly-seen"]),
     "product-rounded": product(KERNELS["normal"], KERNELS["adaptive-rounded"]),
     "product-mixed": product(KERNELS["poisson"], KERNELS["normal-hyper"], KERNELS["laplace"]),
