@@ -173,7 +173,7 @@ def test_an_untidy_table(rng):
     values = model.sample(200)[0]
     assert list(values) == list(X) and set(values["colour"]) == {"red", "green", "blue"}
     assert (values["site"] == 7).all()
-    with pytest.raises(ValueError, match="has not seen 'pink'"):
+    with pytest.warns(bnp.warnings.NewValueWarning, match="'pink' in column 'colour'"):
         model.predict(X.assign(colour="pink"))
     with pytest.raises(ValueError, match="feature names"):
         model.predict(X.drop(columns="dose"))
@@ -194,8 +194,9 @@ def test_moments_of_linked_columns_are_those_of_the_samples(rng):
         )
 
 
-def test_a_value_outside_the_support_still_has_a_cluster(rng):
+def test_a_value_outside_a_declared_support_still_has_a_cluster(rng):
     X = rng.poisson(np.repeat([[2], [40]], 100, axis=0), (200, 2))
-    model = BNPMixture(niter=200, random_state=0).fit(X)
+    counts = bnp.kernels.AdaptiveNormal(types={"y1": "count", "y2": "count"})
+    model = BNPMixture(kernel=counts, niter=200, random_state=0).fit(X)
     assert model.predict([[-3, 1.5], [40.5, 39.2]]).tolist() == model.labels_[[0, -1]].tolist()
     assert model.labels_[0] != model.labels_[-1] and np.isneginf(model.score_samples([[-3, 1]])).all()

@@ -46,9 +46,10 @@ def _are_levels(values: Floats, counts: Ints) -> bool:
     if (abs(values[0]), counts[0]) > (abs(values[-1]), counts[-1]):  # a count tails off away from zero
         values, counts = values[::-1], counts[::-1]
     if _is_closed(counts[::-1]):
-        multiples = np.diff(values) / np.diff(values)[np.abs(np.diff(values)).argmin()]
-        uneven = np.abs(multiples - multiples.round()).max() > 0.1  # so no rounding explains the ties
-        return len(values) <= _LONG or bool(uneven and counts.min() >= _ROWS_A_LEVEL)
+        multiples = np.abs(np.diff(values)) / np.abs(np.diff(values)).min()
+        if len(values) <= _SHORT or multiples.max().round() == 1:  # a longer rating has no hole in it
+            return len(values) <= _LONG
+        return bool(np.mean(multiples.round() == 1) < 0.5 and counts.min() >= _ROWS_A_LEVEL)  # as doses are
     return len(values) <= _SHORT and values[0] != 0 and counts[-1] >= max(3, _TOP_SHARE * counts.sum())
 
 

@@ -31,6 +31,8 @@ _NORMALS, _STEPS, _FINALISTS = 4, 25, 3
 #: widths; or else beyond the first by these multiples of its gap to the second, which are the poles of
 #: lognormals whose σ is from 2 to 1/4.
 _CENTRES, _WIDTHS, _POLES = (0.02, 0.1, 0.25, 0.5, 0.75, 0.9, 0.98), (0.03, 0.15, 0.5), (0.25, 0.5, 1, 2, 4)
+#: The linear scale is left only on strong evidence: this log Bayes factor (Kass and Raftery, 1995).
+_STRONG = 3.0
 
 
 def _middles(bounds: Floats) -> Floats:
@@ -121,7 +123,7 @@ def _sample(cells: Floats, design: Floats | None) -> tuple[Floats, Floats, Float
 def propose_scale(column: Column, cells: Floats, design: Floats | None = None) -> Scale:
     """Finds the scale that best explains a column's (n, 2) cells, given a design if there is one.
 
-    The column is described on the linear scale. BIC charges a log for one parameter, and an asinh for two.
+    The column is described on the linear scale. BIC charges for a centre and a width that were searched for.
     """
     cells, counts, design = _sample(cells, design)
     values, linear = _middles(cells), latent_interval(column, cells)
@@ -129,21 +131,23 @@ def propose_scale(column: Column, cells: Floats, design: Floats | None = None) -
     if few or len(np.unique(_middles(linear))) < 3:
         return None
     links: dict[Scale, Link] = {None: column.link}
-    links |= {
-        scale: with_asinh(column.link, *scale, values)
-        for scale in _asinh_grid(np.repeat(linear, counts.astype(int), axis=0))
-    }
+    grid = _asinh_grid(np.repeat(linear, counts.astype(int), axis=0))
+    links |= {scale: with_asinh(column.link, *scale, values) for scale in grid}
     if np.isfinite(column.support).any() and not (column.masses or column.discrete):
         links["log"] = make_link(column.kind, True, values, exact_values(cells))
+    elif values.min() > 0 or values.max() < 0:  # a log of the size, which yet sets no bound at 0
+        width = float(np.abs(values).min()) / 4
+        links[0.0, width] = with_asinh(column.link, 0.0, width, values)
     scales: list[Scale] = list(links)
     bounds = np.stack([latent_interval(replace(column, link=link), cells) for link in links.values()])
     exact = is_exact(linear)
     scores = np.array([link.log_slope(values[exact]) @ counts[exact] for link in links.values()])
-    scores -= np.log(counts.sum()) * np.array([{None: 0, "log": 0.5}.get(scale, 1) for scale in scales])  # type: ignore[arg-type]
+    scores[1 : 1 + len(grid)] -= np.log(counts.sum())
     bounds = bounds if design is None else _residuals(bounds, design)
     single = scores + _evidence(bounds, counts, 1)
-    if single.argmax() == 0:
+    if single.max() < single[0] + _STRONG:
         return None
     finalists = np.unique([0, len(scales) - 1, *np.argsort(-single)[:_FINALISTS]])
     several = [scores[finalists] + _evidence(bounds[finalists], counts, k) for k in range(2, _NORMALS + 1)]
-    return scales[finalists[np.max([single[finalists], *several], axis=0).argmax()]]
+    best = np.max([single[finalists], *several], axis=0)
+    return scales[finalists[best.argmax()]] if best.max() > best[0] + _STRONG else None

@@ -129,8 +129,10 @@ def screen(
     reasons = unusable(frame, declared, frame.shape[1] == 1, chosen)
     if group is not None and group.named and (name := group.frame.columns[0]) in frame:
         reasons |= {name: "group"} if _same_groups(frame[name], group.frame[name]) else {}
-    if len(reasons) == frame.shape[1]:  # then one row, or constants alone, are still a table
-        reasons = {name: why for name, why in reasons.items() if why != "constant"}
+    if (
+        len(reasons) == frame.shape[1]
+    ):  # then one row, or constants or serial numbers alone, are still a table
+        reasons = {name: why for name, why in reasons.items() if why not in ("constant", "identifier")}
     if len(reasons) == frame.shape[1]:
         raise ValueError(f"No column is left to fit. {left_out_note(reasons, frame)}")
     return reasons

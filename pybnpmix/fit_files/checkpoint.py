@@ -17,6 +17,7 @@ import numpy as np
 
 from pybnpmix.chain.snapshot import SHARDS, State
 from pybnpmix.fit_files.archive import (
+    VERSION,
     FormatError,
     prefixed,
     read_archive,
@@ -112,20 +113,31 @@ class Checkpoint:
         """The round that a run of `fit` had reached."""
         return self._saved(lambda saved: Schedule.read(**saved["schedule"]) if "goal" in saved else None)
 
-    def saved_choice(self, data: Dataset) -> tuple[Dataset, Model] | None:
-        """Gives the columns and the model that `fit` chose for these data, whatever it would choose now."""
+    def _as_saved(
+        self, data: Dataset, model: Model | None, document: dict[str, Any], arrays: dict[str, Any]
+    ) -> Run:
+        """Reads the header of a run on these data, with the columns and the prior that it began with."""
+        own = {} if model is None else {"kernel": model.kernel, "weights": model.weights}
+        saved = decode(
+            self.folder / HEADER,
+            document,
+            arrays,
+            False,
+            {"data": replace(data, form=None, columns=()), **own},
+        )
+        saved = replace(saved, data=replace(saved.data, form=data.form))
+        Inspector(saved).settings(self.folder / HEADER)
+        return saved
+
+    def saved_choice(self, data: Dataset) -> Run | None:
+        """Gives the run in which `fit` chose a model for these data, whatever it would choose now."""
         if self.saved_round() is None:
             return None
-        document, arrays = read_archive(header := self.folder / HEADER)
-        if _digest(under("data", arrays)) != _digest(data.to_state()[1]):
-            return None
-        with reporting_damage(header):
-            if tuple(document["data"]["y_names"]) != data.y_names:
-                return None
-        run = decode(header, document, arrays, False, {"data": data})
-        Inspector(run).settings(header)
-        assert run.model is not None
-        return replace(run.data, form=data.form), run.model
+        document, arrays = read_archive(self.folder / HEADER)
+        with reporting_damage(self.folder / HEADER):
+            same = tuple(document["data"]["y_names"]) == data.y_names
+        same = same and _digest(under("data", arrays)) == _digest(data.to_state()[1])
+        return self._as_saved(data, None, document, arrays) if same else None
 
     def next_round(self, run: Run) -> None:
         """Go on under a schedule whose burn-in is all that has been run. Only the latest states are kept."""
@@ -149,8 +161,15 @@ class Checkpoint:
             with reporting_damage(header):
                 saved = _identity(document, arrays)
                 require(saved.keys() == _IDENTITY, "its schedule is incomplete")
+            self._require_same(
+                [name for name, value in _identity(*encode(run)).items() if saved[name] != value]
+            )
+            if tuple(document["data"]["y_names"]) == run.data.y_names:
+                first = self._as_saved(run.data, run.model, document, arrays)
+                run = replace(run, data=first.data, model=first.model, family=first.family)
             starts = tuple(under(f"state/{chain}", arrays) for chain in range(len(starts)))
-            self._require_same(run, saved, starts)
+            # Default starts are a guess too, which `fit` or a later format need not repeat.
+            self._require_same_starts(run, starts, not run.automatic and document["version"] == VERSION)
         self.folder.mkdir(parents=True, exist_ok=True)
         on_disk = self.with_latest_states(replace(run, states=({},) * len(starts))).sweeps
         if max(on_disk) > run.schedule.niter:
@@ -164,22 +183,22 @@ class Checkpoint:
         save_run(replace(run, draws=run.draws.between(0, 0), states=starts), header)
         return self.with_latest_states(run)
 
-    def _require_same(self, run: Run, saved: dict[str, Any], starts: tuple[State, ...]) -> None:
-        differences = [name for name, value in _identity(*encode(run)).items() if saved[name] != value]
-        for state in () if differences else starts:
+    def _require_same_starts(self, run: Run, starts: tuple[State, ...], labels: bool) -> None:
+        for state in starts:
             self._inspector(run).state(self.folder / HEADER, state)
-        pairs = [
-            (a["start"], b["start"])
-            for a, b in zip(run.states, starts, strict=False)
-            if "start" in a and "start" in b
-        ]
-        if not (differences or run.automatic) and not all(np.array_equal(*pair) for pair in pairs):
-            differences = ["init"]
         digest = f"{SHARDS}.digest"
-        if not differences and any(
-            a.get(digest) != b.get(digest) for a, b in zip(run.states, starts, strict=False)
-        ):
-            differences = ["its rows or their partitions"]
+        for own, saved in zip(run.states, starts, strict=False):
+            if (
+                labels
+                and "start" in own
+                and "start" in saved
+                and not np.array_equal(own["start"], saved["start"])
+            ):
+                self._require_same(["init"])
+            if own.get(digest) != saved.get(digest):
+                self._require_same(["its rows or their partitions"])
+
+    def _require_same(self, differences: list[str]) -> None:
         if differences:
             raise ValueError(
                 f"The checkpoint {self.folder} belongs to a run that differs in {', '.join(differences)}. "

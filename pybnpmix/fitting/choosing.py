@@ -9,15 +9,16 @@ import numpy as np
 
 from pybnpmix.columns.column import LEVELLED, Kind, bounded
 from pybnpmix.columns.copies import find_originals
-from pybnpmix.columns.kinds import guess_kind
+from pybnpmix.columns.kinds import LEAST_VALUES, guess_kind
 from pybnpmix.columns.links import support_of
 from pybnpmix.columns.relations import find_sources, line_between
-from pybnpmix.columns.scales import Scale, propose_scale
+from pybnpmix.columns.scales import ROWS, Scale, propose_scale
 from pybnpmix.fit_files.checkpoint import Checkpoint
 from pybnpmix.fitting.trials import best_proposal
 from pybnpmix.inputs import remedies
 from pybnpmix.inputs.cells import is_censored
 from pybnpmix.inputs.messages import count, warn
+from pybnpmix.inputs.scaling import Scaling
 from pybnpmix.kernels.adaptive import AdaptiveNormal, AdaptiveRegression
 from pybnpmix.kernels.categorical import Categorical
 from pybnpmix.kernels.contract import Kernel
@@ -95,6 +96,14 @@ def _image(kind: Kind, source: Floats, multiple: Floats) -> Kind:
     return bounded(min(low, np.nanmin(multiple)), max(high, np.nanmax(multiple)))
 
 
+def _design(data: Dataset) -> Floats | None:
+    """Gives the standardised covariates, or the indicators of the groups if each has enough rows."""
+    if data.x is not None:
+        return Scaling.of_design(data.x)(data.x)
+    few = data.group is not None and len(data.levels) * LEAST_VALUES <= min(len(data.y), ROWS)
+    return np.eye(len(data.levels))[data.group] if few else None
+
+
 @dataclass(frozen=True, eq=False)
 class Plan:
     """The kinds of a table's columns, from which a kernel is made for any choice of scales."""
@@ -168,21 +177,16 @@ class Plan:
             cells = data.select([data.y_names.index(name)]).all_cells[:, 0]
             return {name: scale} if (scale := propose_scale(columns[name], cells, design)) else {}
 
-        alone, given = dict[str, Scale](), dict[str, Scale]()
+        alone, given, design = dict[str, Scale](), dict[str, Scale](), _design(data)
         for name in self.free:
             alone |= best(name, None)
-            if data.x is not None:
-                given |= best(name, data.x)
+            if design is not None:
+                given |= best(name, design)
             elif name in alone and len(self.free) > 1:
                 others = data.y[:, [data.y_names.index(other) for other in self.free if other != name]]
-                design = np.column_stack(
-                    [
-                        np.ones(len(others)),
-                        (others - others.mean(axis=0)) / np.ptp(others, axis=0).clip(1e-300),
-                    ]
-                )
-                given |= {name: alone[name]} if best(name, design) else {}
-        found = [alone, given, {}] if data.x is None else [given, alone, {}]
+                others = np.column_stack([np.ones(len(others)), Scaling.of(others)(others)])
+                given |= {name: alone[name]} if best(name, others) else {}
+        found = [alone, given, {}] if design is None else [given, alone, {}]
         return [scales for i, scales in enumerate(found) if scales not in found[:i]]
 
 
@@ -209,13 +213,13 @@ def saved_model(
     saved = (
         None if how.checkpoint is None else Checkpoint(Path(how.checkpoint).expanduser()).saved_choice(data)
     )
-    if saved is None:
+    if saved is None or saved.model is None:
         return None
     steps = steps_by_name(read_resolution(resolution), data.y_names)
-    for column in saved[0].columns:
+    for column in saved.data.columns:
         kind = declared.get(column.name, column.kind)
         if column.kind != (kind if data.x is None else _as_response(data, column.name, kind, True)):
             return None
         if not column.discrete and steps.get(column.name, column.step) != column.step:
             return None
-    return saved
+    return saved.data, saved.model

@@ -4,6 +4,7 @@ A remedy is an argument with a value, or the code of a step that is no argument.
 wording when it is made, so nothing is rewritten afterwards, and a user's own text is never touched.
 """
 
+import json
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, ClassVar
@@ -49,8 +50,8 @@ class Python:
 
     def literal(self, value: Any) -> str:
         if isinstance(value, Mapping):
-            return "{" + ", ".join(f"{key!r}: {self.literal(item)}" for key, item in value.items()) + "}"
-        return f'"{value}"' if isinstance(value, str) else repr(value)
+            return "{" + ", ".join(": ".join(map(self.literal, pair)) for pair in value.items()) + "}"
+        return json.dumps(value, ensure_ascii=False) if isinstance(value, str) else repr(value)
 
     def argument(self, name: str, value: Any) -> str:
         return f"{name}=" + ("" if value is ... else self.literal(value))

@@ -16,6 +16,7 @@ from pybnpmix.families.linked import LinkedFamily, LinkedRegression
 from pybnpmix.inputs import remedies, validate
 from pybnpmix.inputs.messages import listing, rows
 from pybnpmix.kernels.contract import Kernel, KernelState, latent_routines
+from pybnpmix.kernels.product import Product
 from pybnpmix.numerics.arrays import Floats
 from pybnpmix.observations.dataset import Dataset, unless_exact
 
@@ -179,10 +180,10 @@ class Linked(OnLatentScale):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if not isinstance(self.kernel, Kernel) or isinstance(self.kernel, OnLatentScale):
+        if not isinstance(self.kernel, Kernel) or isinstance(self.kernel, OnLatentScale | Product):
             raise TypeError(
                 f"Linked takes a kernel such as bnp.kernels.DiagonalNormal(), not {self.kernel!r}. "
-                "The adaptive kernels take its arguments themselves."
+                "The adaptive kernels take its arguments themselves, and a Product is linked part by part."
             )
 
     # Its components and their prior are those of the kernel.
@@ -200,6 +201,14 @@ class Linked(OnLatentScale):
         return f"{self.kernel.title}, on a latent scale"
 
     @property
+    def conjugate(self) -> bool:
+        return self.kernel.conjugate
+
+    @property
+    def splits(self) -> bool:
+        return self.kernel.splits
+
+    @property
     def needs_members(self) -> bool:
         return self.kernel.needs_members
 
@@ -208,7 +217,7 @@ class Linked(OnLatentScale):
         return self.kernel.settling_rounds
 
     def routines(self, family: Any) -> dict[str, Any]:
-        return self.kernel.routines(family and family.unlinked)
+        return self.kernel.routines(family.unlinked)
 
     def state(self, family: Family, prior: dict[str, Any]) -> KernelState:
         return self.kernel.state(family.unlinked, prior)

@@ -1,7 +1,8 @@
 """A kernel made of kernels, each over its own columns."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -95,19 +96,21 @@ class Product(Kernel):
 
     def check_data(self, data: Dataset) -> None:
         for kernel, own in self.on_data(data):
-            kernel.check_data(_select(data, own))
+            with _naming(own):
+                kernel.check_data(_select(data, own))
 
     def columns(self, data: Dataset) -> tuple[Column, ...]:
-        found = {c.name: c for kernel, own in self.on_data(data) for c in kernel.columns(_select(data, own))}
+        found: dict[str, Column] = {}
+        for kernel, own in self.on_data(data):
+            with _naming(own):
+                found |= {column.name: column for column in kernel.columns(_select(data, own))}
         return tuple(found[name] for name in data.y_names)
 
     def prior(self, data: Dataset) -> dict[str, Any]:
         found: dict[str, Any] = {}
         for kernel, own in self.on_data(data):
-            try:
+            with _naming(own):
                 found |= own.tagged(kernel.prior(_select(data, own)))
-            except ValueError as error:
-                raise ValueError(f"In Product's part for {listing(own.names)}: {error}") from None
         return found
 
     def family(self, data: Dataset) -> ProductFamily:
@@ -143,6 +146,14 @@ class Product(Kernel):
         ]
         lows, highs = zip(*pairs, strict=True)
         return join_values(lows), join_values(highs)
+
+
+@contextmanager
+def _naming(own: Columns) -> Iterator[None]:
+    try:
+        yield
+    except ValueError as error:
+        raise ValueError(f"In Product's part for {listing(own.names)}: {error}") from None
 
 
 def _as_tuple(key: Any) -> tuple[Any, ...]:

@@ -52,7 +52,8 @@ def _new_rows(posterior: Posterior, rows: Any, x: Any, group: Any) -> tuple[Poin
         absent = {name: np.nan for name in names if name not in table.frame.columns}
         points = read(table.frame.assign(**absent))
     else:
-        table = as_points(rows, "rows", names, False, data.width)
+        every = names if data.form is None or table.frame.shape[1] != data.width else tuple(data.form.like)
+        table = as_points(rows, "rows", every if data.x is None else names, by_name=False)
         points = read(table.frame)
     if len(points) != len(table.frame):
         raise ValueError(f"rows has one row, but x or group has {len(points):,}. Give equally many of each.")

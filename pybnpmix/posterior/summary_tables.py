@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from pybnpmix.columns.links import IDENTITY
 from pybnpmix.inputs import remedies
 from pybnpmix.posterior import weighting
 from pybnpmix.posterior.effects import effect_table
@@ -40,7 +41,10 @@ def tables(fit: Posterior) -> dict[str, pd.DataFrame]:
         found["Groups (w is the weight of a group's own measure, with a 95% interval)"] = group_table(fit)
     elif fit.grouped:
         found[f"Groups ({remedies.phrase('group_tables')} say how they differ)"] = group_table(fit)
-    if family is not None and family.regression and not weighting.follow_covariates(fit.mixtures):
+    plain = all(
+        column.link is IDENTITY for column in fit.data.columns
+    )  # else the lines are on a latent scale
+    if family is not None and family.regression and plain and not weighting.follow_covariates(fit.mixtures):
         found["Coefficients, averaged over components (95% intervals)"] = coefficient_table(fit)
     if fit.regression and fit.run.automatic and len(effects := effect_table(fit)):
         found["Changes in the mean, averaged over the other covariates (95% intervals)"] = effects

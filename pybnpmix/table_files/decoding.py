@@ -7,26 +7,29 @@ from pybnpmix.inputs.messages import warn
 from pybnpmix.table_files.options import Unreadable
 from pybnpmix.warnings import DataWarning
 
-#: What spreadsheets and editors save. Among all encodings, a short file is often taken for an Asian code
-#: page.
-_ENCODINGS = ["utf_8", "utf_16", "utf_32", "utf_16_le", "utf_16_be", "cp1252"]
+#: What spreadsheets and editors save, the likeliest first. A short table has too little text to rank them by.
+_ENCODINGS = ["utf_8", "utf_16", "utf_32", "cp1252", "utf_16_le", "utf_16_be"]
+
+
+def _rank(match: charset_normalizer.CharsetMatch) -> tuple[bool, int]:
+    return "\0" in str(match).rstrip("\0"), min(map(_ENCODINGS.index, match.could_be_from_charset))
 
 
 def decode(content: bytes, encoding: str | None) -> str:
     """Decodes a file, with "\\n" ending each line and without byte-order marks."""
     argument = remedies.argument("encoding")
-    found = (
-        charset_normalizer.from_bytes(content, cp_isolation=_ENCODINGS, threshold=1.0).best()
-        if encoding is None
-        else None
+    matches = (
+        [] if encoding else charset_normalizer.from_bytes(content, cp_isolation=_ENCODINGS, threshold=1.0)
     )
+    # Any even number of bytes is some UTF-16, but then it has no lines.
+    found = min((m for m in matches if m.bom or len(str(m).splitlines()) > 1), key=_rank, default=None)
     try:
         text = content.decode(chosen := encoding or (found.encoding if found else "utf_8"))
     except LookupError:
         raise Unreadable(f'there is no encoding {encoding!r}. Try "utf-8" or "cp1252".') from None
     except UnicodeError:
         raise Unreadable(
-            f'it is not valid {chosen} text. Give its code page, such as "cp1250", with {argument}.'
+            f'it is not text in {chosen}. Give its code page, such as "cp1250", with {argument}.'
         ) from None
     if "\0" in text.rstrip("\0"):
         line = text.count("\n", 0, text.index("\0")) + 1

@@ -39,7 +39,7 @@ def test_what_is_no_measurement_is_left_out_with_a_note(run, form, tmp_path):
 
 def test_whole_measurements_are_not_taken_for_row_numbers(rng):
     table = pd.DataFrame(
-        {"height": range(58, 73), "X": rng.permutation(200)[:15], "rank": rng.permutation(15)}
+        {"height": range(58, 73), "X": rng.permutation(200)[:15], "rank": 3 + rng.permutation(15)}
     )
     assert measurements(table) == list(table)
     assert measurements(pd.DataFrame({"v": range(60)})) == ["v"]
@@ -77,7 +77,7 @@ def test_factors_keep_their_text(run):
 def test_a_code_is_pointed_out_and_can_be_declared(run):
     pd.DataFrame({"mass": [*MASS, -999, -999, -9999, -9999]}).to_csv("in.csv", index=False)
     warning = run("density", "in.csv", *SHORT).err
-    assert "column 'mass'" in warning and '--missing -999 -9999 and --na "omit"' in warning
+    assert "column 'mass'" in warning and "--missing -999 -9999 and --na omit" in warning
     for codes in (["-999", "-9999"], ["mass=-999", "mass=-9999"]):
         shown = run("density", "in.csv", "--missing", *codes, "--na", "omit", *SHORT)
         assert "120 rows" in shown.out and "code" not in shown.err

@@ -52,7 +52,7 @@ def test_an_untidy_table_gives_what_the_library_gives(run, trial):
     table = trial[["grade", "ward", "weight"]].astype({"grade": GRADES}).assign(days=days)
     fit = bnp.fit(table, group=trial["arm"], types={"weight": (0, None)}, **OPTIONS)
     assert_same_draws(bnp.load("f.bnp"), fit)
-    assert "leaving out 'id'" in shown.err and "'seen' is left out" in shown.err and "Censored" in shown.out
+    assert "'id' is left out" in shown.err and "'seen' is left out" in shown.err and "Censored" in shown.out
 
     filled, expected = read("i.csv", index_col="row"), fit.impute()
     assert list(filled) == list(trial)[:-1] and filled["id"].tolist() == trial["id"].tolist()
@@ -105,7 +105,7 @@ def test_the_other_commands_impute_when_asked(command, run, trial):
     # The row with the most days is imputed near 67, with a Monte Carlo error under 2 at this length.
     words = [command, "trial.csv", "--niter=4000", "--seed=1"]
     words += ["--columns", "weight", "arm" if command == "ddp" else "days"]
-    assert '--na "impute"' in run(*words, status=1).err
+    assert "--na impute" in run(*words, status=1).err
     run(*words, "--na=impute", "--imputed=i.csv", "--out=f.bnp")
     weight, known = read("i.csv", index_col="row")["weight"], trial["weight"].notna()
     assert weight[known].equals(trial["weight"][known]) and weight[~known].between(55, 85).all()
@@ -157,5 +157,5 @@ def test_types_in_a_remedy_are_ready_for_a_shell():
     with remedies.spoken_by(Flags()):
         assert remedies.argument("types", {"body mass": (2.5, None)}) == "--types 'body mass=2.5:'"
         assert remedies.argument("types", {"it's $x": "count"}) == """--types 'it'"'"'s $x=count'"""
-    assert remedies.argument("types", {"a": "count"}) == """types={'a': "count"}"""
+    assert remedies.argument("types", {"a": "count"}) == 'types={"a": "count"}'
     assert set(Flags.phrases) <= set(remedies.Python.phrases)

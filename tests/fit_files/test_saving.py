@@ -115,7 +115,7 @@ def test_a_formula_in_a_file_is_not_run_without_consent(tmp_path):
 @pytest.mark.parametrize(
     "change, message",
     [
-        (lambda document, _: document.update(version=3), "version 3.*Upgrade"),
+        (lambda document, _: document.update(version=4), "version 4.*Upgrade"),
         (lambda document, _: document.update(format="other"), "damaged"),
         (lambda document, _: document.pop("schedule"), "damaged"),
         (lambda document, _: document["model"]["kernel"].update({"class": "os.system"}), "damaged"),

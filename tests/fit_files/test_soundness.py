@@ -68,7 +68,8 @@ def test_every_array_of_the_draws_and_the_state_is_checked(path, rng):
 def altered(source, path, change):
     document, arrays = read_archive(source)
     change(document, arrays)
-    write_archive(path, {k: v for k, v in document.items() if k not in ("version", "arrays")}, arrays)
+    del document["version" if "arrays" not in document else "arrays"]
+    write_archive(path, {"version": 2} | document, arrays)  # version 1's arrays were read as version 2's
     return path
 
 

@@ -187,7 +187,8 @@ print(len(passes.buffer))
     modules, passes = later.stdout.splitlines()
     assert passes == "0" and "compiling" not in later.stderr
     needed = "families.normal kernels.diagonal numerics.random posterior.mixtures weights.exchangeable"
-    needed += " chain.mixing chain.steps samplers.clusters samplers.ics samplers.record samplers.split_merge"
+    needed += " chain.mixing chain.steps samplers.clusters samplers.ics samplers.record"
+    needed += " samplers.split_merge.proposals"
     assert modules == str(sorted(f"pybnpmix.{name}" for name in needed.split()))
 
 

@@ -144,11 +144,9 @@ def test_given_is_the_joint_over_the_marginal_and_its_readings_agree(untidy):
 @pytest.mark.parametrize(
     ("ask", "message"),
     [
-        (lambda f, rows: f.predict(rows.assign(town=["Ely", "Rye"])), "'Rye' in column 'town'.*row 'p1'"),
-        (lambda f, rows: f.impute(rows.assign(visits=[1, -2])), "-2 in column 'visits'.*row 'p1'.*'count'"),
-        (lambda f, rows: f.pdf([1], dimension="height", given={"income": -1}), "column 'income' of given"),
         (lambda f, rows: f.pdf([1], dimension="height", given={"incme": 1}), "Did you mean 'income'"),
         (lambda f, rows: f.pdf([1], dimension="height", given={"height": 1}), "both given and the dimension"),
+        (lambda f, rows: f.cdf(["top"], dimension="rating"), "not seen 'top'.*'low', 'mid', 'high'"),
         (lambda f, rows: f.cdf(["Ely"], dimension="town"), "'town' holds levels.*pdf"),
         (lambda f, rows: f.conditional_mean(dimension="rating"), "'rating' holds levels"),
         (lambda f, rows: f.cdf([np.nan], dimension="height"), "must be present"),

@@ -126,7 +126,7 @@ def test_residuals_are_drawn_against_every_covariate():
         ("untidy", {"kind": "levels", "dim": "size"}, "no levels in 'size'"),
         ("untidy", {"kind": "residuals"}, "needs covariates"),
         ("untidy", {"dim": "time", "kde": True}, "censored values"),
-        ("untidy", {"dim": "size", "given": {"town": "Ely"}}, "Ely"),
+        ("untidy", {"dim": "size", "given": {"twon": "Ely"}}, "no column 'twon'"),
         ("times", {"kind": "levels"}, "ordinal or categorical"),
     ],
 )

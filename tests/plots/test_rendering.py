@@ -39,7 +39,7 @@ def noise(*shape):
 def stripped(fit):
     """As BNPmix leaves a fit: labels and densities on a grid, and for groups no data."""
     run, traces = posterior_of(fit).run, {"w": fit.wvals} if fit.dep else {}
-    data = replace(run.data, y=run.data.y[:, :0], y_names=()) if fit.dep else run.data
+    data = run.data.select([]) if fit.dep else run.data
     changes = {"draws": Draws.of_labels(np.array(fit.clust), traces), "given": {"density": fit.density}}
     return bnp.BNPdens(replace(run, data=data, model=None, family=None, states=(), **changes))
 

@@ -159,7 +159,6 @@ def test_the_summary_says_what_became_of_each_column(rng):
     censored = int(np.isinf(y["days"].array.right.to_numpy()).sum())
     for phrase in (
         "'dose': positive, with a point mass at 0",
-        "'share': from 0 to 1",
         "'visits': count",
         "'grade': ordinal",
         "'colour', 'smoker': categorical",

@@ -85,7 +85,7 @@ def test_groups_differ_and_an_unseen_median_gets_no_number(rng):
     differ, medians, censored = told(bnp.censored(times.clip(max=10), times < 10), group=group)
     assert differ.startswith("The groups early and late differ")
     assert "beyond 10, the last value seen in group late" in medians
-    assert numbers(medians)[2] < 2 * np.log(2) < numbers(medians)[3]
+    assert numbers(medians)[2] < np.median(times[:60]) < numbers(medians)[3]
     assert censored.startswith(f"{(times >= 10).sum()} values are censored")
 
 

@@ -16,7 +16,7 @@ from pathlib import Path
 import numpy as np
 
 import pybnpmix as bnp
-from pybnpmix.fit_files.archive import FormatError, NeedsUser, read_archive, write_archive
+from pybnpmix.fit_files.archive import VERSION, FormatError, NeedsUser, read_archive, write_archive
 from pybnpmix.fit_files.codec import encode
 from pybnpmix.posterior.posterior import posterior_of
 from pybnpmix.samplers import blank
@@ -94,9 +94,11 @@ def saved_fits():
         fit = fits.fit(**model, niter=2)
         found[name], own[name] = encode(posterior_of(fit).run), {"kernel": fit.kernel, "weights": fit.weights}
     header = ("format", "version", "arrays")
+    versions = dict.fromkeys(fresh, VERSION)  # the arrays of version 1 were read as those of version 2
     return {
         name: (
-            json.loads(json.dumps({k: v for k, v in document.items() if k not in header})),
+            json.loads(json.dumps({k: v for k, v in document.items() if k not in header}))
+            | {"version": versions.get(name, 2)},
             arrays,
             own[name],
         )

@@ -81,7 +81,7 @@ def python_interface():
         module = importlib.import_module(f"pybnpmix.{prefix}".rstrip("."))
         for name in _names(module):
             value, path = getattr(module, name), f"{prefix}.{name}".lstrip(".")
-            made_for_users = value is bnp.BNPdens or value is bnp.Interrupted
+            made_for_users = value is bnp.BNPdens or value is bnp.Interrupted or prefix == "warnings"
             found[path] = parameters(value) if callable(value) and not made_for_users else None
             if inspect.isclass(value):
                 found |= _members(path, value, methods=prefix not in PARTS)

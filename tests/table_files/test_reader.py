@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 
+import pybnpmix as bnp
 from pybnpmix.table_files.reader import read_table
 from tests.support import tables
 
@@ -131,7 +132,6 @@ def test_an_option_settles_what_is_ambiguous(read, content, message, options, fi
         ("a,b\n1,2\n3,4,5\n6,7\n", {}, "line 3 has 3 cells"),
         ("a,b\n" + "1,2\n" * 900 + "3,4,5\n", {}, "line 902 has 3 cells"),
         ('a,b\n1,2\n"3,4\n5,6\n', {}, "never closed"),
-        ("é,b\n1,2\n".encode() + b"\xff,3\n", {}, "line 3 is not UTF-8"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", {}, "not text"),
         (b"\xd0\xcf\x11\xe0", {}, "damaged, has a password"),
         (b"PK\x03\x04 cut short", {}, "damaged"),
@@ -237,3 +237,14 @@ def test_damaged_r_files(tmp_path):
     path.write_text("a,b\n1,2\n")
     with pytest.raises(ValueError, match="not an R data file"):
         read_table(path)
+
+
+def test_a_file_of_two_encodings_shows_how_it_was_read(read):
+    with pytest.warns(bnp.warnings.DataWarning, match="Windows-1252, in which line 1 is 'Ã©,b'.*encoding="):
+        read("é,b\n1,2\n".encode() + b"\xff,3\n")
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"])
+@pytest.mark.parametrize("name", ["t °C ±", "v", "名前"])
+def test_a_short_file_is_read_in_its_own_encoding(read, name, encoding):
+    assert read(f"{name},n\n1,2\n".encode(encoding)).columns.tolist() == [name, "n"]

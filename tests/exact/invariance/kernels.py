@@ -386,7 +386,9 @@ KERNELS = {
 }
 KERNELS |= {
     "linked-rounded": replace(
-        KERNELS["multivariate"], kernel=kernels.Linked(KERNELS["multivariate"].kernel, resolution=[0.8, 0.3])
+        KERNELS["multivariate"],
+        kernel=kernels.Linked(KERNELS["multivariate"].kernel, resolution=[0.8, 0.3]),
+        rows=adaptive_rows,
     ),
     "product-conjugate": product(KERNELS["multivariate-hyper"], KERNELS["partly-seen"]),
     "product-rounded": product(KERNELS["normal"], KERNELS["adaptive-rounded"]),
