@@ -1,5 +1,7 @@
 """From the bytes of a text file to its text."""
 
+from collections.abc import Iterable
+
 import charset_normalizer
 
 from pybnpmix.inputs import remedies
@@ -18,7 +20,7 @@ def _rank(match: charset_normalizer.CharsetMatch) -> tuple[bool, int]:
 def decode(content: bytes, encoding: str | None) -> str:
     """Decodes a file, with "\\n" ending each line and without byte-order marks."""
     argument = remedies.argument("encoding")
-    matches = (
+    matches: Iterable[charset_normalizer.CharsetMatch] = (
         [] if encoding else charset_normalizer.from_bytes(content, cp_isolation=_ENCODINGS, threshold=1.0)
     )
     # Any even number of bytes is some UTF-16, but then it has no lines.

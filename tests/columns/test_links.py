@@ -60,8 +60,8 @@ def nodes_and_masses(name):
     if link.discrete:
         y = getattr(link, "levels", np.arange(2000.0))
         return y, density(name, y)
-    ends = np.clip(law.ppf([1e-7, 1 - 1e-7]), *link.latent(np.array(link.support) + [1e-12, -1e-12]))
-    edges = link.value(np.linspace(*ends, 4001))
+    ends = np.clip(law.ppf([1e-7, 1 - 1e-7]), *link.latent(np.array(link.support) + [1e-150, -1e-12]))
+    edges = link.value(np.linspace(*ends, 20001))
     y, masses = (edges[1:] + edges[:-1]) / 2, np.array(link.masses, float)
     smooth = integrate.simpson([density(name, at) for at in (edges[:-1], y, edges[1:])], dx=0.5, axis=0)
     at_bounds = density(name, masses) if len(masses) else []

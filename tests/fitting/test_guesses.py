@@ -98,10 +98,17 @@ def test_a_straight_line_stays_straight():
     )
 
 
-def test_a_curve_with_even_noise_stays_on_the_linear_scale_and_one_with_growing_noise_does_not():
+def test_a_curve_is_followed_whether_its_noise_is_even_or_grows():
     x, noise = np.linspace(0, 4, N), np.random.default_rng(1).normal(size=N)
-    assert "scale" not in repr(fit(5 + np.exp(x) + 0.3 * noise, x, sweeps=4))
-    assert "scale" in repr(fit(-np.exp(x + 0.5 * noise), x, sweeps=4))
+    at = np.array([0.5, 1.5, 2.5, 3.5])
+    even, growing = fit(5 + np.exp(x) + 0.3 * noise, x), fit(-np.exp(x + 0.5 * noise), x)
+    # Each point has 30 rows or more near it, and the tolerances are 4 standard errors of their mean.
+    error = 4 / np.sqrt(30)
+    np.testing.assert_allclose(np.ravel(even.conditional_mean(x=at)), 5 + np.exp(at), atol=0.3 * error)
+    np.testing.assert_allclose(
+        np.ravel(growing.conditional_mean(x=at)), -np.exp(at + 0.125), rtol=0.5 * error
+    )
+    assert "scale" in repr(growing)
 
 
 @pytest.mark.parametrize("times", [0.01, -60])

@@ -71,6 +71,13 @@ test_that("a fit survives saveRDS, and set.seed repeats it", {
   expect_identical(impute(readRDS(path)), impute(fit))
 })
 
+test_that("a dot leaves out an identifier, and a covariate that is named is used", {
+  rows <- data.frame(table[2:3], id = 1:90)
+  expect_warning(dot <- quick(length ~ ., rows, sweeps = 10), "'id'")
+  expect_identical(dot$covariates, "noise")
+  expect_identical(quick(length ~ noise + id, rows, sweeps = 10)$covariates, c("noise", "id"))
+})
+
 test_that("a formula means what it does in R", {
   set.seed(2)
   rows <- data.frame(x = runif(100, 1, 9), arm = rep(c("a", "b"), 50), id = 1:100)
@@ -126,7 +133,7 @@ test_that("mistakes are explained in R's terms", {
   expect_error(bnp_fit(table, group = "nothing"), "not a column")
   expect_error(bnp_fit(length ~ noise), "give data")
   expect_error(bnp_fit(list(1, 2)), "data frame")
-  expect_error(predict(fit, data.frame(colour = "green")), "'green' in column 'colour' of newdata")
+  expect_warning(predict(fit, data.frame(colour = "green")), "'green' in column 'colour'")
   expect_error(predict(fit, data.frame(other = 1)), "none of the fit's columns")
   expect_error(predict(fit, type = "quantile", column = "length"), "Give at")
   expect_error(plot(fit, "shares"), "a fit with groups")
