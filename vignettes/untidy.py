@@ -49,8 +49,8 @@ fit = bnp.fit(survey, max_sweeps=12_800, seed=1)
 fit.summary()
 
 # %% [markdown]
-# Age was put on a log scale, because a few mature students give it a long tail. If a kind were wrong, we
-# would correct it with `types=`.
+# Age was put on an asinh scale, which is like a log far from its centre, because a few mature students give
+# it a long tail. If a kind were wrong, we would correct it with `types=`.
 #
 # ## Look at what is filled in
 #
@@ -120,7 +120,8 @@ spans = survey.groupby(["Sex", skipped])["Span"].agg(["count", "mean"])
 spans.round(1)
 
 # %% hide=true
-assert fit.checks()["ok"].all() and "'Age': positive, on a log scale" in " ".join(fit.summary().split())
+assert fit.checks()["ok"].all()
+assert "'Age': continuous, on an asinh scale" in " ".join(fit.summary().split())
 assert survey.loc[2, ["Height"]].isna().all() and survey.loc[3, ["Pulse"]].isna().all()
 assert 1 < pooled.loc["Sex[T.Male]", "estimate"] < 1.5 and pooled.loc["Sex[T.Male]", "low"] > 0
 assert pooled.loc["Sex[T.Male]", "estimate"] < complete.params["Sex[T.Male]"] - 0.1
