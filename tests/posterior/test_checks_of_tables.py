@@ -117,7 +117,7 @@ def test_an_association_that_the_fit_misses(other, rng):
         y, kernel = y.assign(size=np.where(z > 0, "large", "small")), kernels.Categorical(concentration=1e6)
     y = hidden(rng, y, 0.1)
     ok, message = bnp.fit_mixture(y, kernel=kernel, na="impute", **SHORT).checks().loc["levels"]
-    assert not ok and "male' and 'size' " in message and "types={'sex': \"ordinal\"}" in message
+    assert not ok and "male' and 'size' " in message and 'types={"sex": "ordinal"}' in message
     y["sex"] = pd.Categorical(y["sex"], ordered=True)
     assert not failed(bnp.fit(y, **QUICK)) - OF_THE_CHAINS
 

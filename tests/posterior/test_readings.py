@@ -81,7 +81,7 @@ def test_quantiles_means_and_samples_agree_with_the_distribution_function(kind):
     one = at | {"dimension": None if fit.univariate else 2}
     quantiles, band = fit.quantile(q, **one), fit.quantile(q, **one, band=True, level=0.99)
     reached = fit.cdf(quantiles, **one)
-    if kind == "counts":
+    if counts := kind in ("counts", "linked"):
         assert (fit.cdf(quantiles - 1, **one) < q).all() and (reached >= q).all()
     else:
         np.testing.assert_allclose(reached, q, atol=1e-8)
@@ -92,11 +92,9 @@ def test_quantiles_means_and_samples_agree_with_the_distribution_function(kind):
     )
     assert abs(values.mean() - fit.conditional_mean(**one)[0]) < 4.5 * values.std() / np.sqrt(20_000)
     grid = (
-        np.arange(quantiles[0] + 1, quantiles[-1] + 1)
-        if kind == "counts"
-        else np.linspace(*quantiles[[0, -1]], 4000)
+        np.arange(quantiles[0] + 1, quantiles[-1] + 1) if counts else np.linspace(*quantiles[[0, -1]], 4000)
     )
-    mass = fit.pdf(grid, **one).sum() if kind == "counts" else np.trapezoid(fit.pdf(grid, **one), grid)
+    mass = fit.pdf(grid, **one).sum() if counts else np.trapezoid(fit.pdf(grid, **one), grid)
     assert mass == pytest.approx(reached[-1] - reached[0], abs=1e-4)
 
 

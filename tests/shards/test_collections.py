@@ -133,7 +133,7 @@ def test_the_command_line_fits_parquet_files_on_a_scheduler(fit, client, run):
         TABLE.iloc[rows].assign(id=rows).to_parquet(f"rows/{number}.parquet")
     where = ["--scheduler", client.scheduler.address]
     shown = run("fit", "rows", *where, "--seed=1", "--max-sweeps=12", "--out=f.bnp", "--labels=labels")
-    assert "leaving out 'id'" in shown.err and "2 clusters" in shown.out
+    assert "'id' is left out" in shown.err and "2 clusters" in shown.out
     assert_same_draws(bnp.load("f.bnp"), fit)
     np.testing.assert_array_equal(pd.read_parquet("labels")["cluster"], TRUTH)
     run("predict", "f.bnp", "rows/*.parquet", *where, "--out=again")
