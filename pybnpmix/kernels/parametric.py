@@ -187,6 +187,8 @@ class Parametric(Kernel):
     def state(self, family: ParametricFamily, prior: dict[str, Any]) -> KernelState:
         parts, size = self.definition, family.atom_size
         constants = np.array(list(prior.values()), float)
+        if len(constants) != parts.constants:  # the compiled functions read that many
+            raise ValueError(f"the prior needs {parts.constants} constants, and has {len(constants)}")
         state = _Exact(family, Layout(count=(), sums=(self._sums(family) - 1,)), constants=constants)
         if parts.draw_posterior is not None:
             state.draw_prior = _draw(parts.draw_prior, size, parts.constants, 0)

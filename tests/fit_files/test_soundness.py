@@ -92,6 +92,8 @@ def entry(name, value, at=0):
         ("univariate", lambda document, _: document["schedule"].update(thin=0), "its thin is 0"),
         ("multivariate", lambda document, _: document["prior"].update(m0=[1]), "m0 has shape"),
         ("location", entry("state/0/kernel.shared", -1, at=13), "noise_factor is negative"),
+        ("counts", lambda document, _: document["prior"].pop("a0"), "needs 2 constants"),
+        ("counts", entry("draws/atoms", -1), "atoms"),
         ("sticks", entry("state/0/mix.known", 0), "mix.known"),
         ("sticks", lambda _, arrays: arrays["state/0/mix.position"].fill(0), "one position"),
         ("logit", entry("state/0/mix.position", 4), "mix.position"),
@@ -104,6 +106,27 @@ def entry(name, value, at=0):
 def test_the_cause_is_named(kind, change, cause, tmp_path):
     with pytest.raises(FormatError, match=f"damaged.*{cause}"):
         bnp.load(altered(FIXTURES / f"{kind}.bnp", tmp_path / "fit.bnp", change))
+
+
+def test_kernel_weights_with_mass_left_over_are_refused(tmp_path):
+    """Resuming would look for that mass for ever."""
+    source = FIXTURES.with_name("version2") / "curve.bnp"
+    with pytest.raises(FormatError, match=r"damaged.*mix\.rest"):
+        bnp.load(altered(source, tmp_path / "fit.bnp", entry("state/0/mix.rest", 1)))
+
+
+def test_the_domains_of_a_products_parts_are_checked(rng, tmp_path):
+    table = pd.DataFrame({"n": rng.poisson(3, 30), "y": rng.normal(size=30)})
+    kernel = bnp.kernels.Product({"n": bnp.kernels.Poisson(), "y": bnp.kernels.Normal()})
+    bnp.fit_mixture(table, kernel=kernel, niter=4, seed=1, progress=False).save(tmp_path / "sound.bnp")
+    document, arrays = read_archive(tmp_path / "sound.bnp")
+    del document["arrays"]
+    write_archive(tmp_path / "fit.bnp", document, arrays)
+    bnp.load(tmp_path / "fit.bnp")
+    arrays["draws/atoms"][0, 0] = -1
+    write_archive(tmp_path / "fit.bnp", document, arrays)
+    with pytest.raises(FormatError, match=r"damaged.*atoms"):
+        bnp.load(tmp_path / "fit.bnp")
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,12 @@
 
 import numpy as np
 
+from pybnpmix.families.contract import Family
+from pybnpmix.families.product import ProductFamily
 from pybnpmix.fit_files.soundness.arrays import ROUNDING, finite, require, shaped, within
+from pybnpmix.kernels.contract import Kernel
+from pybnpmix.kernels.parametric import Parametric, unbounded
+from pybnpmix.kernels.product import Product
 from pybnpmix.numerics.arrays import Floats
 from pybnpmix.posterior.draws import Draws
 from pybnpmix.posterior.mixtures import Points
@@ -54,6 +59,16 @@ def _check_labels(run: Run, draws: Draws) -> None:
     require(used, "its labels have gaps")
 
 
+def _check_domains(kernel: Kernel, family: Family, atoms: Floats) -> None:
+    """Requires each parameter to be in its domain, where the kernel declares one."""
+    if isinstance(kernel, Parametric):
+        within("atoms", unbounded(atoms, kernel.definition.domains))
+    elif isinstance(kernel, Product) and isinstance(family, ProductFamily):
+        blocks = family.layout.parts(atoms).values()
+        for part, child, block in zip(kernel.parts.values(), family.families, blocks, strict=True):
+            _check_domains(part, child, block)
+
+
 def _check_components(run: Run, draws: Draws) -> None:
     within("n_components", draws.n_components, 0, 0 if run.family is None else len(draws.weight))
     total = int(draws.n_components.sum())
@@ -67,6 +82,8 @@ def _check_components(run: Run, draws: Draws) -> None:
     within("weight", draws.weight, 0, 1 + ROUNDING)
     require(np.add.reduceat(draws.weight, starts) > 0, "a draw has no weight")
     within("atoms", draws.atoms)
+    if run.model is not None:
+        _check_domains(run.model.kernel, run.family, draws.atoms)
     # An empty component comes from the prior, and a vague one gives infinite variances.
     draw = np.repeat(np.arange(len(draws)), draws.n_components)
     is_cluster = np.arange(total) - starts[draw] < draws.n_clusters[draw]

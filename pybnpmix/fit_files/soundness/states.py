@@ -140,6 +140,7 @@ def _check_positions(state: State) -> None:
 def _check_kernel_weights(state: State, template: Template) -> None:
     mix = template.chain.mix
     within("mix.components", state["mix.components"], 1, mix.gates)
+    require(state["mix.rest"] == 0, "mix.rest has mass that no kernel holds")
     within("mix.choice", state["mix.choice"], 0, CANDIDATES - 1)
     require(mix.unpack(state["mix.shared"])["spread"] > 0, "the spread of its kernels is not positive")
 
