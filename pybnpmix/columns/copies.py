@@ -10,9 +10,9 @@ import pandas as pd
 
 from pybnpmix.numerics.arrays import Bools, Floats, Ints
 
-#: A row is rare if its two rarest values would meet by chance less often than this.
+#: A row is rare if its two rarest values would meet by chance less often than this, a test's usual level.
 _CHANCE = 0.05
-#: A rate of copying is read from at least this many distinct rows.
+#: A rate of copying is read from at least this many distinct rows, so that a few coincidences cannot set it.
 _LEAST_ROWS = 10
 
 

@@ -14,16 +14,20 @@ from pybnpmix.inputs.cells import is_censored, is_exact
 from pybnpmix.inputs.scaling import robust_scaling
 from pybnpmix.numerics.arrays import Bools, Floats, Ints
 
-#: With fewer values than this, nothing is concluded from them.
+#: Nothing is concluded from fewer values than this, which could not show even three levels.
 LEAST_VALUES = 12
 #: The values that would be expected beyond a bound that is not real. None is seen once in 150 columns.
 _BEYOND = 5.0
 #: The same for zero, which is far likelier to be a bound: once in 20 columns.
 _BEYOND_ZERO = 3.0
-#: Levels have at least this many rows each on average.
+#: Levels have at least this many rows each on average. Rounding alone ties a small sample in twos and threes.
 _ROWS_A_LEVEL = 4
-#: The most levels of a code, which is given no order; of a short rating, as Likert's; and of any rating.
-_CODE, _SHORT, _LONG = 4, 7, 12
+#: The most levels that are given no order. So few are often codes for names, and an order would save little.
+_CODE = 4
+#: The most levels of a rating that may have holes or a thin top. Likert's scales seldom have more.
+_SHORT = 7
+#: The most levels of any rating, which takes in the scales from 0 to 10 and the months.
+_LONG = 12
 #: The top of a short rating has this share of the rows. That of a rounded normal seldom does.
 _TOP_SHARE = 0.02
 

@@ -25,8 +25,12 @@ Scale = None | Literal["log"] | tuple[float, float]
 
 #: The values that are looked at. Skew that these do not show takes no further component.
 ROWS = 1000
-#: The most normals in a mixture, the steps of EM, and the asinh scales that get more than one normal.
-_NORMALS, _STEPS, _FINALISTS = 4, 25, 3
+#: The most normals in a mixture. With several, a column of a few groups is not taken for a skewed one.
+_NORMALS = 4
+#: The steps of EM. It need not converge, since the scores only rank the scales.
+_STEPS = 25
+#: The best scales under one normal, which alone get more. The mixtures are most of the search's cost.
+_FINALISTS = 3
 #: The grid of asinh scales. A centre is at one of these quantiles, with these quantiles of its distances as
 #: widths; or else beyond the first by these multiples of its gap to the second, which are the poles of
 #: lognormals whose σ is from 2 to 1/4.

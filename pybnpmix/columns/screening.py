@@ -31,8 +31,10 @@ REASONS = get_args(Reason)
 #: Text is labels if it has at most this many, or else at most so many with this many rows each on average.
 _FEW_LEVELS, _MANY_LEVELS, _ROWS_A_LEVEL = 12, 200, 5
 #: An identifier has at least this many values, unless its name and its lack of repeats both say so.
+#: Fewer can be distinct, or in order, by chance.
 _FEW_NUMBERS = 10
 #: Whole numbers are serial if none repeats, where measurements would have given this many equal pairs.
+#: By Poisson's law, they then give none with probability exp(-15).
 _PAIRS = 15
 #: The names of identifiers, among them those that pandas and Spark give to saved row numbers.
 _ID = re.compile(

@@ -118,15 +118,11 @@ def test_kernel_weights_with_mass_left_over_are_refused(tmp_path):
 def test_the_domains_of_a_products_parts_are_checked(rng, tmp_path):
     table = pd.DataFrame({"n": rng.poisson(3, 30), "y": rng.normal(size=30)})
     kernel = bnp.kernels.Product({"n": bnp.kernels.Poisson(), "y": bnp.kernels.Normal()})
-    bnp.fit_mixture(table, kernel=kernel, niter=4, seed=1, progress=False).save(tmp_path / "sound.bnp")
-    document, arrays = read_archive(tmp_path / "sound.bnp")
-    del document["arrays"]
-    write_archive(tmp_path / "fit.bnp", document, arrays)
-    bnp.load(tmp_path / "fit.bnp")
-    arrays["draws/atoms"][0, 0] = -1
-    write_archive(tmp_path / "fit.bnp", document, arrays)
+    source, path = tmp_path / "sound.bnp", tmp_path / "fit.bnp"
+    bnp.fit_mixture(table, kernel=kernel, niter=4, seed=1, progress=False).save(source)
+    bnp.load(altered(source, path, lambda *_: None))
     with pytest.raises(FormatError, match=r"damaged.*atoms"):
-        bnp.load(tmp_path / "fit.bnp")
+        bnp.load(altered(source, path, entry("draws/atoms", -1)))
 
 
 @pytest.mark.parametrize(
