@@ -217,6 +217,7 @@ class BNPdens:
         self,
         points: Any,
         *,
+        after: Any = None,
         x: Any = None,
         group: Any = None,
         dimension: Any = None,
@@ -226,14 +227,41 @@ class BNPdens:
     ) -> Any:
         """The probability of a value above each point: one less `cdf`, whose arguments these are.
 
-        In a table with one censored column, that is the default ``dimension``.
+        With ``after``, one time, it is P(T > t | T > after), which is computed within each draw and is 1 up
+        to that time. In a table with one censored column, that is the default ``dimension``. A point past
+        the end of follow-up gives a `FollowUpWarning`, here and in the other methods.
 
         >>> import pybnpmix as bnp
         >>> days = bnp.censored([3, 5, 6, 8, 9, 12, 14, 20], event=[1, 1, 0, 1, 1, 0, 1, 0])
         >>> bnp.fit(days, seed=1).survival([0, 10]).round(1)
         array([1. , 0.5])
         """
-        return densities.survival(self._posterior, points, Query(x, group, dimension, band, level, given))
+        query = Query(x, group, dimension, band, level, given)
+        return densities.survival(self._posterior, points, query, after)
+
+    def restricted_mean(
+        self,
+        until: Any,
+        *,
+        x: Any = None,
+        group: Any = None,
+        dimension: Any = None,
+        given: Any = None,
+        band: bool | str = False,
+        level: float = 0.95,
+    ) -> Any:
+        """The mean of min(T, until): for times, the area under the survival curve up to ``until``.
+
+        Up to the end of follow-up the data determines it, which is not so for the mean. ``until`` is a number
+        or (m,) of them, in the place of the points of `survival`, whose other arguments these are.
+
+        >>> import pybnpmix as bnp
+        >>> days = bnp.censored([3, 5, 6, 8, 9, 12, 14, 20], event=[1, 1, 0, 1, 1, 0, 1, 0])
+        >>> bnp.fit(days, seed=1).restricted_mean([2, 20], band=True).shape
+        (2, 3)
+        """
+        query = Query(x, group, dimension, band, level, given)
+        return densities.restricted_mean(self._posterior, until, query)
 
     def hazard(
         self,
@@ -285,6 +313,8 @@ class BNPdens:
         level: float = 0.95,
     ) -> Any:
         """The mean of the response at each of m rows of ``x``, or in each ``group``; otherwise as `pdf`.
+
+        The mean of a time that outlasts follow-up rests on the prior, and warns. Use `restricted_mean`.
 
         >>> import pybnpmix as bnp
         >>> fit = bnp.fit_mixture("waiting ~ eruptions", data=bnp.datasets.load_faithful(), seed=1)
@@ -421,6 +451,7 @@ class BNPdens:
         """The estimated clusters: a row each, with size, weight and parameters.
 
         Each posterior mean has its credible interval beside it, as ``name_low`` and ``name_high``.
+        The mean of a censored column is restricted to the time in ``restricted_to``, and its variance is NaN.
         ``partition`` is a BNPpart or labels (n,), a Series by its index; by default, ``fit.partition()``.
 
         >>> import pybnpmix as bnp
@@ -476,7 +507,8 @@ class BNPdens:
     def compare_groups(self, *, level: float = 0.95) -> pd.DataFrame:
         """A row for each pair of groups: the distance between their distributions, with its interval.
 
-        docs/groups.md defines the distance, and says when two groups are called different.
+        docs/groups.md defines the distance, and says when two groups are called different. Censored
+        times are compared up to the end of the two groups' shorter follow-up.
 
         >>> import pybnpmix as bnp
         >>> birds = bnp.datasets.load_penguins()

@@ -4,6 +4,7 @@ __all__ = [
     "BNPWarning",
     "DataWarning",
     "FitWarning",
+    "FollowUpWarning",
     "LeftOutWarning",
     "NewValueWarning",
     "OmittedRowsWarning",
@@ -68,6 +69,17 @@ class SettingWarning(BNPWarning):
     >>> import pybnpmix as bnp
     >>> with warnings.catch_warnings(action="ignore", category=bnp.warnings.SettingWarning):
     ...     fit = bnp.PYdensity([1.5, 2.5, 4.0, 9.0], {"niter": 4.5})
+    """
+
+
+class FollowUpWarning(BNPWarning):
+    """An answer rests on the prior: it is about times past follow-up, or values below a limit of detection.
+
+    >>> import warnings
+    >>> import pybnpmix as bnp
+    >>> fit = bnp.fit(bnp.censored([3, 5, 6, 8, 9, 12, 14, 20], event=[1, 1, 0, 1, 1, 0, 1, 0]), seed=1)
+    >>> with warnings.catch_warnings(action="ignore", category=bnp.warnings.FollowUpWarning):
+    ...     late = fit.survival(30, band=True)
     """
 
 

@@ -46,23 +46,27 @@ print.bnp_fit <- function(x, ...) {
 
 summary.bnp_fit <- function(object, ...) {
   parts <- c("findings", "verdict", "clusters", "shares", "comparisons", "effects", "checks", "model")
-  structure(object[parts], class = "summary.bnp_fit")
+  structure(c(object[parts], list(restricted = object$restricted)), class = "summary.bnp_fit")
 }
 
 print.summary.bnp_fit <- function(x, digits = 3, ...) {
   print.bnp_fit(x)
-  show <- function(title, table, ...) if (NROW(table)) {
+  show <- function(title, table, note, ...) if (NROW(table)) {
     writeLines(c("", title))
+    write_paragraphs(note)
     print(table, digits = digits, ...)
   }
   if (is.null(x$effects)) {
     means <- x$clusters[!grepl("_(low|high)$|^sigma2", names(x$clusters))]
     shown <- do.call(rbind, lapply(means, function(values) format(zapsmall(values, digits), digits = digits)))
     colnames(shown) <- seq_len(ncol(shown))
-    show("Clusters (means; fit$clusters has the intervals and covariances)", noquote(shown, right = TRUE))
+    show("Clusters (means; fit$clusters has the intervals and covariances)", noquote(shown, right = TRUE),
+         x$restricted)
   }
-  show("Changes in the mean, averaged over the other covariates (95% intervals)", x$effects)
-  show("Distances between the groups, from 0 to 1 (95% intervals)", x$comparisons, row.names = FALSE)
+  show("Changes in the mean, averaged over the other covariates (95% intervals)", x$effects, x$restricted)
+  show("Distances between the groups, from 0 to 1 (95% intervals)", x$comparisons,
+       if (length(x$restricted)) "Censored values are compared as far as both groups were observed.",
+       row.names = FALSE)
   writeLines(c("", "Checks"))
   labels <- sprintf("  %-5s%-12s", ifelse(x$checks$ok, "ok", "FAIL"), x$checks$check)
   Map(write_paragraphs, x$checks$message, labels)

@@ -1,14 +1,18 @@
-predict.bnp_fit <- function(object, newdata = NULL, type = NULL, at = NULL, column = NULL, level = 0.95, ...) {
+predict.bnp_fit <- function(object, newdata = NULL, type = NULL, at = NULL, column = NULL, level = 0.95, ...,
+                            after = NULL) {
   chkDots(...)
   methods <- c(
     mean = "conditional_mean", quantile = "quantile", density = "pdf", cdf = "cdf", survival = "survival",
-    hazard = "hazard"
+    hazard = "hazard", restricted_mean = "restricted_mean"
   )
   if (is.null(type)) type <- if (length(object$covariates) || !is.null(column)) "mean" else "cluster"
   type <- match.arg(type, c("cluster", "membership", names(methods)))
   if (!is.null(at) && type %in% c("cluster", "membership", "mean")) {
     stop("at does not go with type = \"", type, "\". Choose a type such as \"density\" or \"quantile\".",
          call. = FALSE)
+  }
+  if (!is.null(after) && type != "survival") {
+    stop("after goes only with type = \"survival\". Give that type, or leave after out.", call. = FALSE)
   }
   if (type %in% c("cluster", "membership")) return(predict_clusters(object, newdata, type))
   if (type == "density" && is.null(at) && is.null(column)) {
@@ -17,11 +21,14 @@ predict.bnp_fit <- function(object, newdata = NULL, type = NULL, at = NULL, colu
     found <- call_method("predict", object, arguments, whole_rows(object, rows))
     return(cbind(row = seq_len(nrow(rows)), found))
   }
+  if (type == "restricted_mean" && !(is.numeric(at) && length(at) && all(is.finite(at)))) {
+    stop("Give at: the finite times up to which to take the mean, such as the end of follow-up.", call. = FALSE)
+  }
   if (is.null(at) && type != "mean") {
     stop("Give at: the ", if (type == "quantile") "probabilities" else "values", " at which to predict.",
          call. = FALSE)
   }
-  predict_column(object, newdata, methods[[type]], at, choose_column(object, column), level)
+  predict_column(object, newdata, methods[[type]], at, choose_column(object, column), level, after)
 }
 
 # With NA in the columns that the rows lack.
@@ -64,7 +71,7 @@ default_rows <- function(fit) {
   stats::setNames(data.frame(sort(unique(as_groups(data[[fit$design$group]])))), fit$design$group)
 }
 
-predict_column <- function(fit, newdata, method, at, column, level) {
+predict_column <- function(fit, newdata, method, at, column, level, after) {
   rows <- if (is.null(newdata)) default_rows(fit) else newdata
   tables <- model_tables(fit$design, rows)$values
   if (!is.null(newdata) && !length(tables)) whole_rows(fit, rows)
@@ -77,6 +84,7 @@ predict_column <- function(fit, newdata, method, at, column, level) {
   found$group <- tables$group
   if (!is.null(at)) found$at <- rep(unname(at), nrow(rows))
   arguments <- list(method = method, at = if (!is.null(at)) found["at"], column = column, level = level)
+  arguments$after <- if (is.factor(after)) as.character(after) else unname(after)
   cbind(found, call_method("predict", fit, arguments, tables))
 }
 

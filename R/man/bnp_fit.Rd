@@ -62,10 +62,13 @@ R evaluates the terms. The model finds curves and interactions by itself, so \co
 \code{\link{set.seed}} makes it reproducible. Clusters are numbered from 1, by falling size.
 \item{findings, verdict}{what was found and whether to trust it, in the sentences that \code{print} shows.}
 \item{clusters}{a row for each cluster: its size, and the posterior means of its weight and parameters, each with
-  its 95\% interval in the columns that end in \code{_low} and \code{_high}.}
+  its 95\% interval in the columns that end in \code{_low} and \code{_high}. A censored column's mean is
+  restricted to the time in \code{restricted_to}, and its variance is \code{NaN}.}
 \item{shares, comparisons}{for groups, each cluster's share of each group, and the total variation distance
-  between each pair of groups.}
-\item{effects}{for a regression, the change in the mean between each covariate's quartiles or levels.}
+  between each pair of groups, as far as both were followed.}
+\item{effects}{for a regression, the change in the mean between each covariate's quartiles or levels. For a
+  censored response it is the restricted mean up to the end of follow-up.}
+\item{restricted}{for each column whose mean is restricted in those tables, a sentence that says how far.}
 \item{checks}{a row for each check of the model and the chains, with \code{ok} and a \code{message}.}
 \item{types, model}{the kind of each column, and a description of what was fitted.}
 \code{partition} returns a data frame with each row's \code{cluster}, its \code{probability} of being there, and

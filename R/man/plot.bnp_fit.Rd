@@ -1,7 +1,8 @@
 \name{plot.bnp_fit}
 \alias{plot.bnp_fit}
 \title{Plot a Mixture}
-\description{Draws a result of \code{\link{bnp_fit}} with \pkg{ggplot2}. Bands and intervals have probability 0.95.}
+\description{Draws a result of \code{\link{bnp_fit}} with \pkg{ggplot2}. Bands and intervals have probability 0.95.
+The curves of a censored column stop at the end of follow-up, which the caption names.}
 \usage{
 \method{plot}{bnp_fit}(x, kind = NULL, column = NULL, covariate = NULL, ...)
 }
@@ -15,7 +16,8 @@
   \item{\code{"density"}}{each column's distribution over its histogram, or a curve for each group or for several
     values of a covariate. A stem is a point mass, with its probability.}
   \item{\code{"survival"}}{survival curves, with thin Kaplan-Meier or Turnbull curves for comparison.}
-  \item{\code{"regression"}}{the mean along each covariate, with the quantiles at 5\%, 50\% and 95\% dashed.}
+  \item{\code{"regression"}}{the mean along each covariate, with the quantiles at 5\%, 50\% and 95\% dashed. A
+    censored response has its restricted mean, and its quantiles only within follow-up.}
   \item{\code{"residuals"}}{a regression's held-out quantile residuals, and their means in bins.}
   \item{\code{"shares"}}{each cluster's share of each group.}
   }}

@@ -12,7 +12,7 @@ from typing import Any
 import pandas as pd
 
 import pybnpmix as bnp
-from pybnpmix.cli import cluster, declaring, reading, tables
+from pybnpmix.cli import cluster, declaring, reading, tables, times
 from pybnpmix.columns.screening import screen
 from pybnpmix.inputs.atomic import atomic_write
 from pybnpmix.inputs.dtypes import kind_of
@@ -57,7 +57,10 @@ _WRITERS: dict[str, Callable[[BNPdens, Namespace], Any]] = {
         tables.imputed_table(fit, args.imputations, getattr(args, "table", None)), args.imputed, index=True
     ),
     "survival": lambda fit, args: write_csv(
-        tables.survival_table(fit, args.times), args.survival, index=False
+        times.survival_table(fit, args.times, args.after), args.survival, index=False
+    ),
+    "restricted_mean": lambda fit, args: write_csv(
+        times.restricted_mean_table(fit, args.times), args.restricted_mean, index=False
     ),
     "trace": lambda fit, args: write_csv(fit.to_frame(), args.trace, index=False),
     "plot": lambda fit, args: _save_plot(fit.plot(), args.plot),
@@ -71,12 +74,16 @@ def check_outputs(args: Namespace) -> None:
         raise ValueError("--grid-points must be 2 or more, and goes with --density.")
     if (count := getattr(args, "imputations", None)) is not None and (count < 1 or args.imputed is None):
         raise ValueError("--imputations must be 1 or more, and goes with --imputed.")
-    if (times := getattr(args, "times", None)) and not (args.survival and all(map(math.isfinite, times))):
-        raise ValueError("--times must be finite numbers, and goes with --survival.")
+    at = getattr(args, "times", None)
+    if at and not ((args.survival or args.restricted_mean) and all(map(math.isfinite, at))):
+        raise ValueError("--times must be finite numbers, and goes with --survival or --restricted-mean.")
+    if (after := getattr(args, "after", None)) is not None and not (args.survival and math.isfinite(after)):
+        raise ValueError("--after must be a finite number, and goes with --survival.")
     taken = {os.path.realpath(getattr(args, name)): name.upper() for name in ("data", "fit") if name in args}
-    for flag in _WRITERS:
-        if (path := getattr(args, flag, None)) is None:
+    for name in _WRITERS:
+        if (path := getattr(args, name, None)) is None:
             continue
+        flag = name.replace("_", "-")
         target = Path(os.path.realpath(os.path.expanduser(path)))
         replaces_fit = args.command == "resume" and flag == "out" and not target.is_dir()
         if str(target) in taken and not replaces_fit and not target.is_char_device():
@@ -139,8 +146,9 @@ def _check_columns(args: Namespace, table: pd.DataFrame) -> None:
         raise ValueError(
             f"--density needs a grid, which {table.shape[1]} columns do not get. Use `pybnpmix predict`."
         )
-    if args.survival:
-        tables.column_of_times([name for name in table if kind_of(table[name]) == "intervals"], list(table))
+    if args.survival or args.restricted_mean:
+        censored = [name for name in table if kind_of(table[name]) == "intervals"]
+        times.column_of_times(censored, list(table), "--survival" if args.survival else "--restricted-mean")
 
 
 def _measurements(args: Namespace) -> pd.DataFrame:

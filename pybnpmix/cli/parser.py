@@ -93,7 +93,13 @@ def _add_results(parser: argparse.ArgumentParser) -> None:
     )
     _add_imputed(group)
     group.add_argument("--survival", metavar="CSV", help="the survival and the hazard, with 95%% bands")
-    group.add_argument("--times", nargs="+", type=float, metavar="T", help="at which to give them")
+    group.add_argument("--after", type=float, metavar="T", help="give the survival of those who outlast T")
+    group.add_argument(
+        "--restricted-mean", metavar="CSV", help="the mean up to the end of follow-up, with a 95%% interval"
+    )
+    group.add_argument(
+        "--times", nargs="+", type=float, metavar="T", help="at which to give the survival or that mean"
+    )
     group.add_argument("--report", metavar="HTML", help="a self-contained report")
     group.add_argument("--plot", metavar="IMAGE", help="the default plot, as .png, .pdf or .svg")
 

@@ -89,7 +89,7 @@ def load_new_rows(args: Namespace, fit: BNPdens) -> pd.DataFrame:
     table = load_table(args, has_text_levels)
     for name in filter(has_text_levels, table):
         table[name] = declaring.as_text(table[name])
-    for name in tables.censored_columns(data):
+    for name in [data.y_names[j] for j in posterior_of(fit).follow_up.censored]:
         if name in table and kind_of(table[name]) == "numbers" and table[name].notna().any():
             warn(
                 f"{name!r} was censored in the fit, but every value here is taken as exact. If some are "

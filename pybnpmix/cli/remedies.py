@@ -32,6 +32,7 @@ class Flags(Python):
         "codes": "use --missing {1} and --na omit or --na impute",
         "blank": "give {} to --missing",
         "censored": "--interval",
+        "restricted_mean": "--restricted-mean CSV --times {}, or that column of `pybnpmix predict`",
         "to_numbers": "correct its cells, or give --missing the words that stand for no value",
         "to_factor": "use --formula",
         "ordered_levels": "--types NAME=ordinal:low,middle,high",

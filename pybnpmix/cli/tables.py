@@ -6,19 +6,20 @@ import numpy as np
 import pandas as pd
 
 from pybnpmix.inputs import validate
-from pybnpmix.inputs.cells import is_censored
 from pybnpmix.inputs.dtypes import find_gaps
-from pybnpmix.inputs.messages import listing, suggestion, warn
+from pybnpmix.inputs.messages import suggestion, warn
 from pybnpmix.inputs.table import as_table
+from pybnpmix.numerics.arrays import Floats
 from pybnpmix.observations.dataset import Dataset
-from pybnpmix.posterior import bands, functionals, grids
-from pybnpmix.posterior.mixtures import Mixtures, Points, Reading, density
+from pybnpmix.posterior import bands, grids
+from pybnpmix.posterior.mixtures import Estimate, Mixtures, Points, Reading, density
 from pybnpmix.posterior.output import Output, read_output
 from pybnpmix.posterior.posterior import Posterior, posterior_of
+from pybnpmix.posterior.times import common_range
 from pybnpmix.result import BNPdens
 from pybnpmix.warnings import FitWarning
 
-_TAILS, _TIMES = (0.025, 0.975), 101
+_TAILS = 0.025, 0.975
 
 
 def require_column(table: pd.DataFrame, name: str) -> str:
@@ -69,17 +70,30 @@ def _density_grid(posterior: Posterior, size: int | None) -> Output:
     return grids.resolving_grid(posterior, usual.grid_x if own.grid_x is None else own.grid_x, size)
 
 
-def _curve_table(
-    data: Dataset, mixtures: Mixtures, points: Points, readings: dict[tuple[str, str, str], Reading]
-) -> pd.DataFrame:
-    """The points, and each reading with its band, under its three names."""
+def banded(
+    mixtures: Mixtures, reading: Reading, points: Points, estimate: Estimate = Mixtures.mean
+) -> Floats:
+    """Gives (3, m) an estimate, and the ends of its 95% band."""
+    return np.vstack(
+        [estimate(mixtures, reading, points), bands.pointwise(mixtures, reading, points, _TAILS)]
+    )
+
+
+def followed(posterior: Posterior, columns: list[int], points: Points) -> Points:
+    """Drops the points of a default grid that are beyond their own group's follow-up."""
+    beyond = [posterior.follow_up.beyond(j, points.y[:, [i]], points.group) for i, j in enumerate(columns)]
+    kept = ~np.any(beyond, axis=(0, 2))
+    return points[kept] if kept.any() else points
+
+
+def curve_table(data: Dataset, points: Points, curves: dict[tuple[str, str, str], Floats]) -> pd.DataFrame:
+    """The points, and each (3, m) estimate with its band, under its three names."""
     columns: list[tuple[str, Any]] = list(data.table(points.y).items())
     if points.x is not None:
         columns += [pair for pair in zip(data.x_names, points.x.T, strict=True) if pair[0] != "Intercept"]
     if points.group is not None:
         columns.append(("group", [data.levels[code] for code in points.group]))
-    for names, reading in readings.items():
-        values = mixtures.mean(reading, points), *bands.pointwise(mixtures, reading, points, _TAILS)
+    for names, values in curves.items():
         columns += zip(names, values, strict=True)
     return pd.concat([pd.Series(values, name=name) for name, values in columns], axis=1)
 
@@ -87,43 +101,14 @@ def _curve_table(
 def density_table(fit: BNPdens, size: int | None = None) -> pd.DataFrame:
     """The density with its 95% band, on a grid that resolves it, with ``size`` points along each column."""
     posterior = posterior_of(fit)
-    mixtures, points = posterior.mixtures, _density_grid(posterior, size).points(posterior.data)
-    return _curve_table(posterior.data, mixtures, points, {("density", "low", "high"): density})
-
-
-def censored_columns(data: Dataset) -> list[str]:
-    return [name for name, own in zip(data.y_names, is_censored(data.all_cells).T, strict=True) if own.any()]
-
-
-def column_of_times(censored: list[str], names: list[str]) -> str:
-    """The one that --survival is about."""
-    if len(found := censored or names) != 1:
-        raise ValueError(
-            f"--survival is for one column of times, but there are {listing(found)}. Make just one of them "
-            "censored, with --censored or --interval, or fit it alone."
-        )
-    return found[0]
-
-
-def survival_table(fit: BNPdens, times: list[float] | None = None) -> pd.DataFrame:
-    """By default at even times up to the last that was recorded; a regression's at its ``grid_x``."""
-    posterior = posterior_of(fit)
-    column = posterior.columns.index(column_of_times(censored_columns(posterior.data), posterior.columns))
-    data, mixtures = posterior.data.select([column]), posterior.mixtures.marginal([column])
-    if data.y_names[0] in data.categories or data.columns[0].categorical:
-        raise ValueError(f"--survival needs times, but {data.y_names[0]!r} holds labels. Use --density.")
-    grid = np.array(times or ())
-    if times is None:
-        ends = data.all_cells[np.isfinite(data.all_cells)]
-        grid = np.linspace(min(ends.min(), 0), ends.max(), _TIMES)
-        grid = np.unique(grid.round()) if mixtures.family.discrete else grid
-    grid_x = posterior.output.grid_x
-    grid_x = read_output(None, posterior.data).grid_x if grid_x is None and posterior.regression else grid_x
-    readings: dict[tuple[str, str, str], Reading] = {
-        ("survival", "low", "high"): functionals.survival,
-        ("hazard", "hazard_low", "hazard_high"): functionals.hazard,
-    }
-    return _curve_table(data, mixtures, Output(grid=grid[:, None], grid_x=grid_x).points(data), readings)
+    mixtures, grid, columns = posterior.mixtures, _density_grid(posterior, size), range(len(fit.columns))
+    points = grid.points(posterior.data)
+    if grid is not posterior.output:
+        points = followed(posterior, list(columns), points)
+    posterior.follow_up.warn("the density", {j: points.y[:, [j]] for j in columns}, points.group)
+    return curve_table(
+        posterior.data, points, {("density", "low", "high"): banded(mixtures, density, points)}
+    )
 
 
 def _beside(filled: Any, source: pd.DataFrame | None, fit: BNPdens) -> pd.DataFrame:
@@ -177,7 +162,10 @@ def new_rows(
 
 
 def prediction_table(fit: BNPdens, table: pd.DataFrame, where: dict[str, Any]) -> pd.DataFrame:
-    """Cluster and density where the table has the response; its mean given covariates or a group."""
+    """Cluster and density where the table has the response; its mean given covariates or a group.
+
+    Times that are censored on the right have their restricted mean too.
+    """
     data = posterior_of(fit).data
     has_mean = fit.univariate and not data.categories and any(value is not None for value in where.values())
     columns: dict[str, Any] = {}
@@ -190,4 +178,6 @@ def prediction_table(fit: BNPdens, table: pd.DataFrame, where: dict[str, Any]) -
         }
     if has_mean:
         columns["mean"] = fit.conditional_mean(**where)
+        if np.isfinite(until := common_range(posterior_of(fit), 0)[1]):
+            columns |= {"restricted_mean": fit.restricted_mean(until, **where), "restricted_to": until}
     return pd.DataFrame(columns, index=table.index)

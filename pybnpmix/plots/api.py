@@ -43,6 +43,7 @@ def _read_fit(fit: Any) -> Posterior:
 
 def sheet_of(fit: Any, kind: str | None = None, **given: Any) -> "Sheet":
     from pybnpmix.plots.defaults import settle, show_merged
+    from pybnpmix.plots.follow_up import add_lines
     from pybnpmix.plots.kinds import KINDS, choose
     from pybnpmix.plots.sheet import Sheet
 
@@ -52,6 +53,7 @@ def sheet_of(fit: Any, kind: str | None = None, **given: Any) -> "Sheet":
     show_merged(chosen, kind is None, fits, sheet)
     settle(chosen, fits, sheet)
     KINDS[chosen].draw(fits, sheet)
+    add_lines(sheet)
     if options.log and not sheet.logs:
         raise ValueError(
             "log needs a column on an axis whose values are all above zero, without levels or a point mass. "
@@ -112,7 +114,8 @@ def plot(
         BNPmix's functions is the plot that BNPmix draws.
     limits : (low, high) or "all", optional
         The range over which a curve is drawn. By default an axis leaves out a few far rows if they would
-        take half of it, and the caption counts them; "all" keeps them.
+        take half of it, and the caption counts them; "all" keeps them. A censored column stops at the end of
+        follow-up, which is marked if the limits go past it.
     log : bool, or names of columns, optional
         A log scale for these columns, or for all that are positive. A density is then that of log₁₀.
     show_modes, show_outliers : bool, optional

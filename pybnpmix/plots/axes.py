@@ -14,11 +14,10 @@ from pybnpmix.plots.columns import ColumnView
 from pybnpmix.plots.options import Options
 from pybnpmix.plots.sheet import Sheet
 from pybnpmix.posterior import functionals, weighting
+from pybnpmix.posterior.follow_up import EVERYTHING, Range, within
 from pybnpmix.posterior.mixtures import Points
 from pybnpmix.posterior.output import widened
 
-Range = tuple[float, float]
-EVERYTHING = -np.inf, np.inf
 #: So few rows say little of the density's width. With under twice as many, none is left out of a range.
 _FEW_ROWS = 10
 #: The share of the rows in a tail, and how far past the others such a row may lie, as a part of their range.
@@ -56,6 +55,8 @@ def bulk(values: Floats, kept: Floats | Sequence[float] = ()) -> Range:
 @dataclass(frozen=True, eq=False)
 class Axis(ColumnView):
     options: Options
+    #: The group whose follow-up it keeps to; by default, that of all rows.
+    group: int | None = None
 
     @property
     def name(self) -> str:
@@ -64,6 +65,16 @@ class Axis(ColumnView):
     @property
     def support(self) -> Range:
         return self.described.support
+
+    @property
+    def followed(self) -> Range:
+        """From the lowest limit of detection to the end of follow-up."""
+        return self.fit.follow_up.limits(self.index, self.group)
+
+    @property
+    def bounds(self) -> Range:
+        """As far as both the support and follow-up go."""
+        return within(self.support, self.followed)
 
     # The scale.
 
@@ -140,12 +151,12 @@ class Axis(ColumnView):
         )
 
     def around(self, values: Floats) -> Range:
-        """A little more than the values within the window, as far as the support goes."""
+        """A little more than the values within the window, as far as the support and follow-up go."""
         places, window = self.forward(values), self.forward(self.window)
         inside = places[np.isfinite(places) & (places >= window[0]) & (places <= window[1])]
         ends = np.where(np.isfinite(window), window, widened(inside if len(inside) else places, 2))
         low, high = np.clip(self.back(ends), *self.support)
-        return low, high
+        return within((low, high), self.followed)
 
     @cached_property
     def span(self) -> Range:
@@ -153,8 +164,6 @@ class Axis(ColumnView):
         fit, values = self.fit, self.seen
         if self.options.limits is not None or self.levels is not None:
             return self.options.limits or self.support
-        if self.censored and fit.has_mixtures:
-            values = np.append(values, fit.filled[:, self.index])
         if len(values) < _FEW_ROWS and reading.can_sample(fit):
             rows = fit.observed[np.arange(2000) % fit.n_rows]
             drawn = functionals.sample(fit.mixtures.thinned(100).pooled(), rows, np.random.default_rng(0))
@@ -195,7 +204,7 @@ class Axis(ColumnView):
             extra = np.linspace(1.5 * first - 0.5 * last, 1.5 * last - 0.5 * first, size // 2)
             extra = np.append(extra, np.quantile(rows, np.linspace(0, 1, size // 4), method="nearest"))
             places = np.union1d(places, extra[(extra > places[0]) & (extra < places[-1])])
-        points = self.back(places)
+        points = self.back(places).clip(low, high)  # the way back from a log scale may round past a limit
         return np.unique(points.round().clip(1 if self.log else -np.inf)) + 0.0 if self.discrete else points
 
     def density_grid(self, size: int, limits: Range | None = None) -> Floats:

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from pybnpmix.columns.column import Column
-from pybnpmix.inputs.cells import is_censored, is_exact
+from pybnpmix.inputs.cells import is_exact
 from pybnpmix.numerics.arrays import Bools, Floats, Ints
 from pybnpmix.plots.ticks import Ticks
 from pybnpmix.posterior.posterior import Posterior
@@ -69,9 +69,9 @@ class ColumnView:
     def exact(self) -> Bools:
         return is_exact(self.cells)
 
-    @cached_property
+    @property
     def censored(self) -> bool:
-        return self.fit.data.cells is not None and bool(is_censored(self.cells).any())
+        return self.index in self.fit.follow_up.censored
 
     @property
     def seen(self) -> Floats:
@@ -105,9 +105,9 @@ class ColumnView:
         return np.interp(values, self.levels, self.ticks.positions)
 
     def of_rows(self, rows: Ints) -> Floats:
-        """A gap is at its estimate, and the rows of a level are spread about it."""
-        exact = self.exact[rows].all()
-        places = self.place((self.fit.data.y if exact else self.fit.filled)[rows, self.index])
+        """A gap is at its estimate, as far as the data reaches. The rows of a level are spread about it."""
+        values = (self.fit.data.y if self.exact[rows].all() else self.fit.filled)[rows, self.index]
+        places = self.place(values.clip(*self.fit.follow_up.restriction(self.index)))
         return places if self.ticks is None else places + 0.6 * self.step * scatter(rows, 1 + self.index)
 
 

@@ -30,6 +30,8 @@ from pybnpmix.posterior import weighting
 from pybnpmix.posterior.cluster_table import cluster_draws
 from pybnpmix.posterior.mixtures import Points
 from pybnpmix.posterior.posterior import Posterior
+from pybnpmix.posterior.restricted import mean_within
+from pybnpmix.weights.gates import Gates
 
 #: Smaller clusters have a shape that is mostly the prior's, and would cover the plot.
 _LEAST_ROWS, _MOST_SHAPES = 4, 60
@@ -114,7 +116,7 @@ def _outlines(sheet: Sheet, fit: Posterior, columns: list[int], shown: list[int]
             frame.assign(cluster=k) for frame in regions.outlines(surface, heights, str(k), sheet.logs)[1]
         ]
     sheet.note("Outlines are each cluster's highest-density regions.", first=True)
-    regions.note_masses(sheet, fit, columns)
+    regions.note_edges(sheet, fit, columns)
     return frames
 
 
@@ -147,21 +149,22 @@ def _split_lines(sheet: Sheet, fit: Posterior, labels: Ints) -> None:
         raise ValueError(f'{sheet.y!r} holds levels, which have no regression line. Use kind="regression".')
     overlaps, mixtures, frames = fit.overlaps(sheet.options.partition), fit.mixtures, []
     sweeps = {name: regression.sweep(sheet, fit, name, 200) for name in names}
+    mean = mean_within(fit.follow_up.restriction(column))
     for k in _shaped(sheet, labels):
         found = overlaps[k]
         kept = np.flatnonzero(mixtures.draw[found.component] % (1 + mixtures.segments // 500) == 0)
         part, shares = mixtures.take(found.component[kept]).marginal([column]), found.of_cluster[kept]
-        family, atoms = part.family, part.atoms
+        part = replace(part, weight=shares / shares.sum(), gates=Gates(), segments=1)
         members = covariates.table(fit)[labels == k]
         typical = {name: covariates.typical(v) for name, v in members.items() if v.notna().any()}
         for name, (x, swept) in sweeps.items():
             if members[name].isna().all():
                 continue
             rows = swept.assign(**{n: value for n, value in typical.items() if n != name})
-            means = family.distribution(atoms[:, None], covariates.design(fit, fit, rows)).mean()
+            means = part.mean(mean, Points(np.zeros((len(x), 1)), covariates.design(fit, fit, rows)))
             own = regression.positions(covariates.table(fit)[name], np.flatnonzero(labels == k))
             step = x[1] - x[0]
-            y = ColumnView(fit, column).place(shares @ means / shares.sum())
+            y = ColumnView(fit, column).place(means)
             line = pd.DataFrame({"x": x, "y": y, "cluster": k})
             reach = 0.4 if covariates.is_factor(covariates.table(fit)[name]) else 1.5 * step
             frames.append(
@@ -173,7 +176,8 @@ def _split_lines(sheet: Sheet, fit: Posterior, labels: Ints) -> None:
     mapping = p9.aes("x", "y", group="piece + ' ' + cluster.astype(str)", color="cluster")
     sheet.add(p9.geom_line(mapping, sheet.rows("cluster", frames), size=1, show_legend=hidden))
     held = ", with the other covariates at values typical of it" * (covariates.table(fit).shape[1] > 1)
-    sheet.note(f"Each line is a cluster's posterior mean regression{held}.", first=True)
+    what = regression.mean_words(fit, column, "posterior mean regression")
+    sheet.note(f"Each line is a cluster's {what}{held}.", first=True)
 
 
 def split(fits: Fits, sheet: Sheet) -> None:

@@ -106,7 +106,7 @@ def contour(fits: Fits, sheet: Sheet) -> None:
     observations.label_plane(sheet, first, columns)
     sheet.height = 4.9
     _note(sheet, fits)
-    regions.note_masses(sheet, first, columns)
+    regions.note_edges(sheet, first, columns)
     if options.kde:
         kde.require_values(first, columns)
         y = first.data.known[:, columns]
@@ -176,7 +176,7 @@ def pairs(fits: Fits, sheet: Sheet) -> None:
         if with_points:
             points.append(observations.row_frame(sheet, fit, rows, b, a, labels, **above))
     _note(sheet, fits)
-    regions.note_masses(sheet, fit, columns)
+    regions.note_edges(sheet, fit, columns)
     each = min(22 / len(columns), max(1.55, 5.2 / len(columns)))
     sheet.width, sheet.height = each * len(columns) + 1.7, each * len(columns) + 0.9
     sheet.matrix([fit.columns[column] for column in columns], each)

@@ -108,10 +108,10 @@ def _replicates(mixtures: Mixtures, rows: Points, rng: np.random.Generator) -> F
 
 
 def _extended(column: Axis, edges: Floats) -> Floats:
-    """Two more bins each side, within the support, show what the model puts beyond the data."""
+    """Two more bins each side, within its bounds, show what the model puts beyond the data."""
     if column.levels is not None or (column.log and column.discrete):
         return edges
-    places, (floor, ceiling) = column.forward(edges), column.support
+    places, (floor, ceiling) = column.forward(edges), column.bounds
     steps, half = (places[1] - places[0]) * np.array([1, 2]), 0.5 * column.discrete
     below, above = column.back(places[0] - steps[::-1]), column.back(places[-1] + steps)
     return np.concatenate([below[below >= floor - half], edges, above[above <= ceiling + half]])

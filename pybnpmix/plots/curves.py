@@ -16,6 +16,7 @@ from pybnpmix.plots.reading import Fits
 from pybnpmix.plots.sheet import Sheet, Wrapped
 from pybnpmix.plots.slices import Slice
 from pybnpmix.posterior.posterior import Posterior
+from pybnpmix.posterior.times import restricted_means
 
 _LINES = ("solid", "dashed", "dashdot", "dotted")
 _RIDGES_IN_COLUMN = 40
@@ -176,9 +177,12 @@ def ridges(fits: Fits, sheet: Sheet) -> None:
     fit, (labels, frames) = reading.lead(fits), _series(fits, sheet, 12)
     count, colour = len(labels), sheet.options.colour
     if count > 12 and not fit.regression and sheet.options.groups is None:
-        order = np.argsort([-_mean(frame) for frame in frames])
+        (column,) = slices.exactly(1, fit, sheet)
+        restricted = column in fit.follow_up.restricted and fit.has_mixtures
+        means = restricted_means(fit, column).iloc[:, 0] if restricted else [_mean(frame) for frame in frames]
+        order = np.argsort(-np.asarray(means))
         labels, frames = [labels[i] for i in order], [frames[i] for i in order]
-        sheet.note("Groups are ordered by their means.")
+        sheet.note(f"Groups are ordered by their {'restricted ' * restricted}means.")
     columns = math.ceil(count / _RIDGES_IN_COLUMN)
     rows = math.ceil(count / columns)
     # Columns lie far apart on the y scale, so that each shows only its own names.

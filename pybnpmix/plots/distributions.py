@@ -10,7 +10,7 @@ import plotnine as p9
 
 from pybnpmix.inputs.messages import listing
 from pybnpmix.numerics.arrays import Floats
-from pybnpmix.plots import curves, empirical, reading, slices
+from pybnpmix.plots import curves, empirical, follow_up, reading, slices
 from pybnpmix.plots.axes import Axis
 from pybnpmix.plots.columns import ColumnView, censored_columns, ordered_columns
 from pybnpmix.plots.reading import Fits
@@ -42,9 +42,9 @@ def _columns(fit: Posterior, sheet: Sheet, kind: str) -> list[int]:
 def _grid(axis: Axis, size: int) -> Floats:
     """Out to the bounds of the support where those are near, and on both sides of each jump."""
     low, high = axis.span
-    if axis.censored and axis.options.limits is None:  # the data says nothing beyond its last bound
+    if axis.censored and axis.options.limits is None:
         low, high = axis.around(axis.seen)
-        low = 0.0 if axis.support[0] == 0 and not axis.log else low
+        low = 0.0 if axis.support[0] == 0 and not axis.log and np.isinf(axis.followed[0]) else low
     grid = axis.points((low, high), size)
     return grid if axis.discrete else np.union1d(grid, [end for end in axis.support if low <= end <= high])
 
@@ -62,7 +62,9 @@ def _fitted(fits: Fits, pieces: list[Slice], sheet: Sheet, kind: str) -> dict[st
         frames = found[name] = []
         size = 160 if len(pieces) <= _TOGETHER else 80
         for column, grid, values in slices.read(first, fit, pieces, sheet.options, function, _grid, size):
-            frame = pd.DataFrame({"x": column.place(grid), **values})
+            frame = pd.DataFrame(
+                {"x": column.place(grid), **values, **follow_up.passed(grid, column.followed)}
+            )
             by_value = column.discrete and (column.levels is not None or (np.diff(grid) == 1).all())
             frames.append(_staircase(frame, column.step / 2) if by_value else frame)
     return found
@@ -146,6 +148,7 @@ def _draw(kind: str, fits: Fits, sheet: Sheet) -> None:
         _add_empirical(
             sheet, fit, pieces, next(iter(found.values())), kind, by if len(labels) <= COLOURS else None
         )
+    slices.note_follow_up(sheet, fit, pieces)
     sheet.add(p9.expand_limits(y=[0, 1]))
 
 

@@ -69,13 +69,13 @@ def planes(fits: Fits, sheet: Sheet) -> None:
     observations.label_plane(sheet, fit, columns)
     areas, borders, points = [], [], []
     for code, name in groups.items():
-        surface = regions.of_mixtures(fit, mixtures.of_group(code), columns, options, top, size)
+        surface = regions.of_mixtures(fit, mixtures.of_group(code), columns, options, top, size, group=code)
         filled, lines = contours.outlines(sheet, surface)
         areas += [frame.assign(panel=name) for frame in filled]
         borders += [frame.assign(panel=name) for frame in lines]
         rows = Slice(name, group=code).rows(fit, shown)
         points.append(observations.row_frame(sheet, fit, rows, columns[0], columns[1], labels, panel=name))
-    regions.note_masses(sheet, fit, columns)
+    regions.note_edges(sheet, fit, columns, list(groups))
     sheet.note("Each region is the smallest that holds its share of a group's probability.", first=True)
     sheet.facet(list(groups.values()))
     sheet.width += 1.1
@@ -181,3 +181,5 @@ def distances(fits: Fits, sheet: Sheet) -> None:
         _list_pairs(sheet, table)
     else:
         _matrix_of_pairs(sheet, table, list(groups.values()))
+    if fit.follow_up.limited:
+        sheet.note("Censored values are compared as far as both groups were observed.")

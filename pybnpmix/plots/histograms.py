@@ -42,9 +42,9 @@ def bin_edges(
         if rounded and values.min() > unit / 2:
             edges = np.unique(values.min() + unit * (np.ceil((edges - values.min()) / unit - 1e-9) - 0.5))
         edges[0] = min(edges[0], values.min())
-        return np.unique(edges if column.discrete else edges.clip(*column.support))
+        return np.unique(edges if column.discrete else edges.clip(*column.bounds))
     start = low - min(unit, bin_size) / 2 if rounded else low
-    floor, ceiling = (-np.inf, np.inf) if column.discrete else column.support
+    floor, ceiling = (-np.inf, np.inf) if column.discrete else column.bounds
     start = floor if start - bin_size < floor else start
     count = max(1, int(np.ceil((high - start) / bin_size - 1e-9)))
     edges = start + bin_size * np.arange(count + 1)

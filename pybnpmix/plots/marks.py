@@ -12,6 +12,7 @@ import plotnine as p9
 
 from pybnpmix.numerics.arrays import Floats
 from pybnpmix.plots.axes import Axis
+from pybnpmix.plots.follow_up import passed
 from pybnpmix.plots.sheet import Rows, Sheet
 from pybnpmix.plots.style import INK
 
@@ -28,7 +29,7 @@ def marked(column: Axis, grid: Floats, values: dict[str, Floats]) -> pd.DataFram
     few = column.by_value and len(grid) <= MOST_COUNTS
     mark = "level" if column.levels is not None else "count" if few else "curve"
     marks = np.where(np.isin(grid, column.masses), "mass", mark)
-    return pd.DataFrame({"x": column.place(grid), **values, "mark": marks})
+    return pd.DataFrame({"x": column.place(grid), **values, "mark": marks, **passed(grid, column.followed)})
 
 
 def is_mass(frame: pd.DataFrame) -> pd.Series:

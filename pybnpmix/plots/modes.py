@@ -1,5 +1,7 @@
 """Marks at the modes of a density, each with its posterior probability."""
 
+from dataclasses import replace
+
 import pandas as pd
 import plotnine as p9
 
@@ -7,6 +9,7 @@ from pybnpmix.plots.axes import Axis
 from pybnpmix.plots.sheet import Sheet
 from pybnpmix.plots.style import INK
 from pybnpmix.posterior.densities import Query
+from pybnpmix.posterior.follow_up import within
 from pybnpmix.posterior.modes.table import mode_table
 
 
@@ -16,12 +19,13 @@ def mode_frame(axes: list[Axis], at: pd.DataFrame | None = None, group: int | No
     if any(axis.log for axis in axes):
         raise ValueError("A log scale moves the peaks away from the modes. Leave out log or show_modes.")
     query = Query(at, None if group is None else [fit.data.levels[group]], [axis.name for axis in axes])
-    table = mode_table(fit, query)
+    table = mode_table(fit, replace(query, quiet=True))
     frame = pd.DataFrame({"y": table.iloc[:, -2], "probability": table.iloc[:, -1]})
     for side, axis, (_, values) in zip("xy", axes, table.items(), strict=False):
         numbers = values.astype(fit.data.categories[axis.name]).cat.codes if axis.labelled else values
+        drawn = axis.options.limits or within(axis.window, fit.follow_up.limits(axis.index, group))
         frame[side] = pd.Series(axis.place(numbers.to_numpy(float))).where(
-            numbers.between(*axis.window) & ~numbers.isin(axis.masses)
+            numbers.between(*drawn) & ~numbers.isin(axis.masses)
         )
     return frame.dropna()
 

@@ -7,12 +7,13 @@ import pandas as pd
 import plotnine as p9
 
 from pybnpmix.numerics.arrays import Floats, Ints
-from pybnpmix.plots.axes import EVERYTHING, Axis, set_axis
+from pybnpmix.plots.axes import Axis, set_axis
 from pybnpmix.plots.columns import scatter
 from pybnpmix.plots.options import Options
 from pybnpmix.plots.sheet import Rows, Sheet
 from pybnpmix.plots.style import INK
 from pybnpmix.plots.ticks import shortened
+from pybnpmix.posterior.follow_up import EVERYTHING
 from pybnpmix.posterior.posterior import Posterior
 
 MOST_POINTS = 4000
@@ -65,6 +66,8 @@ def row_frame(
         if not isinstance(each, np.ndarray):
             axis = Axis(fit, each, sheet.options)
             each, exact = axis.of_rows(rows), exact & axis.exact[rows]
+            if axis.index in fit.follow_up.restricted:
+                sheet.note(f"An estimate of {axis.name} beyond the range of the data is drawn at its edge.")
             low, high = axis.window if axis.levels is None else EVERYTHING
         heads = np.select([each < low, each > high], list(ends), heads)
         places.append(np.clip(each, low, high))

@@ -18,6 +18,7 @@ from pybnpmix.plots.sheet import MOST_INCHES, Sheet
 from pybnpmix.plots.style import GREY, INK
 from pybnpmix.plots.ticks import Ticks
 from pybnpmix.posterior.mixtures import Mixtures
+from pybnpmix.posterior.times import unseen
 from pybnpmix.posterior.traits import bin_cuts, bin_shares, by_cluster, column_traits, medians
 
 #: The lines of a panel, by default and when the columns are named.
@@ -60,12 +61,11 @@ def _typical(trait: Line, clusters: Mixtures, k: int) -> list[str]:
     middles = medians(clusters.marginal([column.index]), k)
     if column.ticks is not None:
         return [column.ticks.short[i] for i in np.searchsorted(column.levels, middles)]  # type: ignore[arg-type]
-    spread, last = np.subtract(*np.quantile(column.seen, [0.9, 0.1])) or 1, column.seen.max()
+    spread = np.subtract(*np.quantile(column.seen, [0.9, 0.1])) or 1
     digits = 0 if column.discrete else 1 - math.floor(math.log10(spread / 3))
-    if not -5 <= digits <= 5:
-        return [f"{median:.3g}" for median in middles]
-    texts = [f"{round(value, digits) + 0.0:,.{max(digits, 0)}f}" for value in np.minimum(middles, last)]
-    return [">" * bool(median > last) + text for median, text in zip(middles, texts, strict=True)]
+    form = f",.{max(digits, 0)}f" if -5 <= digits <= 5 else ".3g"
+    limits = column.fit.follow_up.limits(column.index)
+    return [unseen(median, limits) or format(round(median, digits) + 0.0, form) for median in middles]
 
 
 def profile(fits: Fits, sheet: Sheet) -> None:

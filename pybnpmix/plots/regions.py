@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pybnpmix.numerics.arrays import Bools, Floats
-from pybnpmix.plots import reading, stored
+from pybnpmix.plots import follow_up, reading, stored
 from pybnpmix.plots.axes import Axis
 from pybnpmix.plots.columns import ColumnView
 from pybnpmix.plots.options import Options, percent
@@ -53,7 +53,11 @@ def _spread(column: ColumnView, values: Floats, z: Floats) -> tuple[Floats, Floa
     return places, spread
 
 
-def note_masses(sheet: Sheet, fit: Posterior, columns: list[int]) -> None:
+def note_edges(sheet: Sheet, fit: Posterior, columns: list[int], groups: list[int] | None = None) -> None:
+    """Says what is drawn at a point mass, and at the end of follow-up."""
+    for j in set(columns) & set(fit.follow_up.limited):
+        follow_up.note(sheet, fit, j, groups)
+        sheet.note("The shares are of the probability within that range.")
     if any(ColumnView(fit, j).masses for j in columns):
         sheet.note("A point mass is a narrow strip along its bound.")
 
@@ -66,13 +70,22 @@ def of_mixtures(
     level: float,
     size: int,
     rows: Bools | None = None,
+    group: int | None = None,
 ) -> Surface:
-    """The mean density, on a grid about ``rows`` that grows until it holds the region of ``level``."""
+    """The mean density, on a grid about ``rows`` that grows until it holds the region of ``level``.
+
+    It is the density given that a censored value lies within follow-up, which may be that of a ``group``.
+    """
     ordered = sorted(columns)
     pooled = mixtures.marginal(ordered).pooled()
-    across, up = axes = [Axis(fit, column, options) for column in ordered]
+    across, up = axes = [Axis(fit, column, options, group) for column in ordered]
+    followed, seen = np.array([[axis.followed for axis in axes]]), 1.0
+    if np.isfinite(followed).any():
+        seen = max(
+            pooled.read(density, Points.of(followed)).item() / pooled.weight.sum(), np.finfo(float).eps
+        )
     limits = np.array([axis.forward(axis.span) for axis in axes])
-    bounds = np.array([axis.forward(axis.support) for axis in axes])
+    bounds = np.array([axis.forward(axis.bounds) for axis in axes])
     levelled = np.array([[across.levels is not None], [up.levels is not None]])
     if rows is not None and rows.any():
         own = np.array([widened(axis.forward(fit.filled[rows, axis.index]), 2) for axis in axes])
@@ -83,7 +96,7 @@ def of_mixtures(
             axis.density_grid(size, tuple(axis.back(ends))) for axis, ends in zip(axes, limits, strict=True)
         )
         grid = np.column_stack([np.repeat(x, len(y)), np.tile(y, len(x))])
-        z = pooled.read(density, Points(grid)).reshape(len(x), len(y))
+        z = pooled.read(density, Points(grid)).reshape(len(x), len(y)) / seen
         x, y, z = across.forward(x), up.forward(y), z * np.outer(across.jacobian(x), up.jacobian(y))
         x, z = _spread(across, x, z)
         y, z = _spread(up, y, z.T)

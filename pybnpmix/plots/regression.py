@@ -7,8 +7,8 @@ import pandas as pd
 import plotnine as p9
 
 from pybnpmix.numerics.arrays import Floats, Ints
-from pybnpmix.plots import covariates, curves, observations, reading, slices
-from pybnpmix.plots.axes import EVERYTHING, Axis, Range, bulk, set_axis
+from pybnpmix.plots import covariates, curves, follow_up, observations, reading, slices
+from pybnpmix.plots.axes import Axis, bulk, set_axis
 from pybnpmix.plots.columns import ColumnView, scatter
 from pybnpmix.plots.options import percent
 from pybnpmix.plots.reading import Fits
@@ -16,8 +16,10 @@ from pybnpmix.plots.sheet import Rows, Sheet
 from pybnpmix.plots.style import INK
 from pybnpmix.plots.ticks import Ticks
 from pybnpmix.posterior import functionals, weighting
+from pybnpmix.posterior.follow_up import EVERYTHING, Range, range_words
 from pybnpmix.posterior.mixtures import Mixtures, Points, density
 from pybnpmix.posterior.posterior import Posterior
+from pybnpmix.posterior.restricted import mean_within
 
 _HEAT = ["#FFFFFF", "#DCE9F5", "#A9CBE8", "#6FA6D6", "#3F7FC1"]
 #: Low densities get much of the range of colours, or one narrow stretch would leave the rest white.
@@ -156,19 +158,22 @@ def _add_heat(sheet: Sheet, fit: Posterior, names: list[str], column: int) -> No
     sheet.width, sheet.height = sheet.width + 1.0, max(sheet.height, 4.0)
 
 
+def mean_words(fit: Posterior, column: int, plain: str) -> str:
+    """Names the mean that is drawn, which for a censored column is not the ``plain`` one."""
+    ends = fit.follow_up.restricted.get(column)
+    return f"restricted mean {range_words(ends)}" if ends else plain
+
+
 def _means(
     sheet: Sheet, first: Posterior, fit: Posterior, names: list[str], column: int
 ) -> list[pd.DataFrame]:
-    mixtures, frames = (
-        _mixtures(
-            fit, reading.matching_column(first, fit, column), 100 * len(names) * reading.SLOW, band=True
-        ),
-        [],
-    )
+    ends, own, frames = first.follow_up.restriction(column), reading.matching_column(first, fit, column), []
+    size = 100 if ends == EVERYTHING else 40  # a restricted mean is an integral at each point
+    mixtures = _mixtures(fit, own, 100 * len(names) * reading.SLOW * (1 if ends == EVERYTHING else 10), True)
     for name in names:
-        x, rows = sweep(sheet, first, name, 100)
+        x, rows = sweep(sheet, first, name, size)
         points = Points(np.zeros((len(x), 1)), covariates.design(first, fit, rows))
-        values = reading.estimate(mixtures, functionals.expectation, points, sheet.options)
+        values = reading.estimate(mixtures, mean_within(ends), points, sheet.options)
         values = {part: ColumnView(first, column).place(value) for part, value in values.items()}
         frames.append(along(first, name, pd.DataFrame({"x": x, **values})))
     return frames
@@ -180,17 +185,23 @@ def _quantiles(
     straight = not weighting.follow_covariates(fit.mixtures) and fit.data.formula is None
     size = 100 if len(names) == 1 and not straight else 40
     mixtures, frames = _mixtures(fit, column, size * len(names) * len(probabilities) * reading.SLOW * 10), []
+    start, end = fit.follow_up.limits(column)
     for name in names:
         x, rows = sweep(sheet, fit, name, size)
         design = covariates.design(fit, fit, rows)
         for q in probabilities:
             y = mixtures.mean(functionals.quantiles, Points(np.full((len(x), 1), q), design))
-            y = ColumnView(fit, column).place(y)
-            frames.append(along(fit, name, pd.DataFrame({"x": x, "y": y, "curve": percent(q)})))
-    return frames
+            unseen = (y < start) | (y > end)
+            frame = pd.DataFrame({"x": x, "y": ColumnView(fit, column).place(y), "curve": percent(q)})
+            frame = along(fit, name, frame)
+            if unseen.any():  # the curve breaks off there, and may come back as another piece
+                piece = frame["piece"] + " " + unseen.cumsum()[frame.index].astype(str)
+                frame = frame.assign(piece=piece)[~unseen[frame.index]]
+            frames.append(frame)
+    return [frame for frame in frames if len(frame) > 1]
 
 
-def _add_means(sheet: Sheet, frames: list[pd.DataFrame], by: str | None) -> None:
+def _add_means(sheet: Sheet, frames: list[pd.DataFrame], by: str | None, what: str) -> None:
     rows, colour = sheet.rows("mean", frames), sheet.options.col or "#C2410C"
     group = "fit.cat.codes.astype(str) + ' ' + piece" if by else "piece"
     banded = any("low" in frame for frame in frames)
@@ -203,7 +214,7 @@ def _add_means(sheet: Sheet, frames: list[pd.DataFrame], by: str | None) -> None
     else:
         sheet.add(p9.geom_line(p9.aes("x", "y", group=group), rows, size=0.9, color=colour))
     band = f" with its {reading.band_words(sheet.options)}" * banded
-    sheet.note(f"{'Each line' if by else 'The coloured line'} is the conditional mean{band}.", first=True)
+    sheet.note(f"{'Each line' if by else 'The coloured line'} is the {what}{band}.", first=True)
 
 
 def regression(fits: Fits, sheet: Sheet) -> None:
@@ -212,6 +223,8 @@ def regression(fits: Fits, sheet: Sheet) -> None:
     unmeasured = ColumnView(first, column).labelled or ColumnView(first, column).categorical
     if unmeasured and len(fits) > 1:
         raise ValueError(f'{sheet.y!r} holds levels, which have no mean to compare. Use kind="conditional".')
+    what = mean_words(first, column, "conditional mean")
+    follow_up.note(sheet, first, column)
     if len(fits) == 1:
         _add_heat(sheet, first, names, column)
     # Curves that hold other covariates fixed need not pass through the rows.
@@ -222,15 +235,15 @@ def regression(fits: Fits, sheet: Sheet) -> None:
         frames = [
             f.assign(fit=n) for n, fit in fits.items() for f in _means(sheet, first, fit, names, column)
         ]
-        _add_means(sheet, frames, "fit")
+        _add_means(sheet, frames, "fit", what)
         curves.legend_of_fits(sheet, list(fits))
     elif unmeasured:
         sheet.note("The shades are the probabilities of the levels.", first=True)
     elif reading.has_distributions(first):
         probabilities = [0.05, 0.5, 0.95] if options.quantiles is None else options.quantiles
-        if probabilities:
-            _add_quantiles(sheet, _quantiles(sheet, first, names, column, probabilities), probabilities)
-        _add_means(sheet, _means(sheet, first, first, names, column), None)
+        if frames := _quantiles(sheet, first, names, column, probabilities) if probabilities else []:
+            _add_quantiles(sheet, frames, probabilities)
+        _add_means(sheet, _means(sheet, first, first, names, column), None, what)
     else:
         sheet.note("This kernel has no formulas for the mean and quantiles.")
     covariates.note_held(sheet, first, names if len(names) == 1 else [])

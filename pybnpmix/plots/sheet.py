@@ -202,6 +202,9 @@ class Sheet:
         if len(values) > COLOURS:
             self.note(f"The colours repeat after the first {COLOURS}.")
 
+    def has_legend(self, column: str) -> bool:
+        return column in self._legends
+
     def colour_bands(self, values: list[Any]) -> None:
         """Fill bands with the colours of their curves."""
         self.add(

@@ -10,7 +10,7 @@ import pandas as pd
 from pybnpmix.columns.latent import modelled
 from pybnpmix.inputs.cells import is_exact, is_missing
 from pybnpmix.numerics.arrays import Bools, Floats, Ints
-from pybnpmix.plots import covariates, heaps, kde, marks, reading, stored
+from pybnpmix.plots import covariates, follow_up, heaps, kde, marks, reading, stored
 from pybnpmix.plots.axes import Axis
 from pybnpmix.plots.columns import ColumnView
 from pybnpmix.plots.options import Options
@@ -18,6 +18,7 @@ from pybnpmix.plots.reading import Fits
 from pybnpmix.plots.sheet import Sheet, distinct
 from pybnpmix.posterior import weighting
 from pybnpmix.posterior.conditional import Conditional
+from pybnpmix.posterior.follow_up import Range
 from pybnpmix.posterior.mixtures import Mixtures, Points, Reading, density
 from pybnpmix.posterior.points import Given, read_dimension, read_given
 from pybnpmix.posterior.posterior import Posterior
@@ -234,7 +235,8 @@ def read(
     mixtures = reading.affordable(fit.mixtures, cost, options.band is not False)
     if slices[0].group is None:
         mixtures = weighting.averaged(mixtures, fit.observed, keep_covariates=slices[0].at is not None)
-    marginals: dict[int, tuple[Axis, Mixtures, Floats, Reading]] = {}
+    marginals: dict[int, tuple[Axis, Mixtures, Reading]] = {}
+    grids: dict[tuple[int, Range], Floats] = {}
     for piece in slices:
         if piece.column not in marginals:
             j = reading.matching_column(first, fit, piece.column)
@@ -243,9 +245,13 @@ def read(
             drawn = heaps.drawn_density(axis) if function is density else function
             if drawn is not function:  # it is slow, and has no fine detail
                 own = own.thinned(200)
-            marginals[piece.column] = axis, own, make_grid(axis, size if drawn is function else 120), drawn
-        column, marginal, grid, drawn = marginals[piece.column]
+            marginals[piece.column] = axis, own, drawn
+        column, marginal, drawn = marginals[piece.column]
         group = None if piece.group is None else [reading.matching_group(first, fit, piece.group)]
+        column = replace(column, group=group[0]) if group and column.censored else column
+        if (key := (piece.column, column.followed)) not in grids:
+            grids[key] = make_grid(column, size if drawn is function else 120)
+        grid = grids[key]
         x, cells = (
             None if piece.at is None else _design(first, fit, piece.at),
             piece.given and piece.given.cells,
@@ -276,6 +282,12 @@ def _kde(fit: Posterior, piece: Slice, grid: Floats) -> pd.DataFrame:
     return pd.DataFrame({"x": grid, "y": y, "mark": "count" if few else "curve"})
 
 
+def note_follow_up(sheet: Sheet, fit: Posterior, slices: list[Slice]) -> None:
+    for column in dict.fromkeys(piece.column for piece in slices):
+        groups = [piece.group for piece in slices if piece.column == column and piece.group is not None]
+        follow_up.note(sheet, fit, column, list(dict.fromkeys(groups)))
+
+
 def curves(fits: Fits, slices: list[Slice], sheet: Sheet, where: str = "") -> dict[str, list[pd.DataFrame]]:
     """By fit, a frame for each slice: x, the density y, its band where there is one, and the ``mark``."""
     first = reading.lead(fits)
@@ -293,6 +305,7 @@ def curves(fits: Fits, slices: list[Slice], sheet: Sheet, where: str = "") -> di
         band = f" with its {reading.band_words(sheet.options)}" * banded
         sheet.note(f"Posterior mean {what}{band}{where}.", first=True)
     stored.note(sheet, fits)
+    note_follow_up(sheet, first, slices)
     for axis in (Axis(first, j, sheet.options) for j in dict.fromkeys(piece.column for piece in slices)):
         if heaps.has_spikes(axis):
             sheet.note(f"It has spikes at values of {axis.name} that many rows share, and is drawn smoothed.")

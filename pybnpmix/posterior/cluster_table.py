@@ -68,6 +68,12 @@ def cluster_draws(mixtures: Mixtures, overlap: Overlap, x: Floats | None = None)
     return draws
 
 
+def estimates(name: str, draws: Floats, level: float) -> dict[str, float]:
+    """Gives a posterior mean and its credible interval, under the table's names for them."""
+    low, high = np.quantile(draws, [(1 - level) / 2, (1 + level) / 2])
+    return {name: draws.mean(), f"{name}_low": low, f"{name}_high": high}
+
+
 def cluster_table(
     mixtures: Mixtures, found: list[Overlap], data: Dataset, labels: Ints, level: float
 ) -> pd.DataFrame:
@@ -82,7 +88,6 @@ def cluster_table(
         columns |= mixtures.family.table(cluster_draws(mixtures, overlap, x), data.y_names, data.x_names)
         row: dict[str, Any] = {"size": len(members)}
         for name, values in columns.items():
-            low, high = np.quantile(values, [(1 - level) / 2, (1 + level) / 2])
-            row |= {name: values.mean(), f"{name}_low": low, f"{name}_high": high}
+            row |= estimates(name, values, level)
         rows.append(row)
     return pd.DataFrame(rows).rename_axis("cluster")

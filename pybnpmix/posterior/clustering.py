@@ -16,6 +16,7 @@ from pybnpmix.posterior.mixtures import Points
 from pybnpmix.posterior.new_values import NewValues
 from pybnpmix.posterior.points import locate
 from pybnpmix.posterior.posterior import Posterior
+from pybnpmix.posterior.times import restrict_clusters
 
 #: A point is in a void if its log density is this far below that at all neighbours: five standard deviations.
 _VOID = 12.5
@@ -24,6 +25,7 @@ _VOID = 12.5
 def clusters(posterior: Posterior, partition: Any = None, level: float = 0.95) -> pd.DataFrame:
     level, found = validate.number("level", level, 0, 1), posterior.overlaps(partition)
     table = cluster_table(posterior.mixtures, found, posterior.data, posterior.labels(partition), level)
+    table = restrict_clusters(posterior, table, found, level)
     return table.assign(size=cluster_sizes(posterior, partition)[0])
 
 

@@ -82,12 +82,23 @@ def _gaps(cells: Floats, names: list[str]) -> dict[str, str]:
     return found
 
 
+def limit_facts(fit: Posterior) -> dict[str, str]:
+    """Says where the censored columns' data stops, in lines whose names begin their sentences."""
+    found = {}
+    for side, line, verb, rest in ((1, "Follow-up", "ends", "past"), (0, "Detection", "starts", "below")):
+        places = {fit.columns[j]: fit.follow_up.places_of_all(j, side) for j in fit.follow_up.censored}
+        if each := [f"of {name!r} {verb} at {place}" for name, place in places.items() if place]:
+            found[line] = f"{_some(each, '; ')}; anything {rest} that rests on the prior"
+    return found
+
+
 def column_facts(fit: Posterior) -> dict[str, str]:
     data = fit.run.data
     found = {} if fit.model is None else _kinds(fit) | _measurement(fit)
     if data.cells is not None:
         among = "among the watched rows, " if fit.run.sharded else ""
         found |= {name: among + text for name, text in _gaps(data.cells, fit.columns).items()}
+        found |= limit_facts(fit)
     if data.form is not None and data.form.reasons:
         found["Left out"] = left_out_note(data.form.reasons, data.form.others, "").removesuffix(".")
     return found

@@ -14,9 +14,10 @@ import pandas as pd
 
 from pybnpmix.inputs.scaling import some_rows
 from pybnpmix.numerics.arrays import Floats
-from pybnpmix.posterior.functionals import expectation
-from pybnpmix.posterior.mixtures import Mixtures, Points
+from pybnpmix.posterior.follow_up import range_words
+from pybnpmix.posterior.mixtures import Mixtures, Points, Reading
 from pybnpmix.posterior.posterior import Posterior
+from pybnpmix.posterior.restricted import mean_within
 
 #: The most covariates that are looked at.
 COVARIATES = 20
@@ -79,18 +80,30 @@ def accumulated(
     return np.cumsum([np.zeros_like(steps[0]), *steps], axis=0).T, unevenness
 
 
-def _means(mixtures: Mixtures, x: Floats) -> Floats:
-    return mixtures.read(expectation, Points(np.zeros((len(x), 1)), x))
+def _means(mixtures: Mixtures, mean: Reading, x: Floats) -> Floats:
+    return mixtures.read(mean, Points(np.zeros((len(x), 1)), x))
+
+
+def effect_caption(posterior: Posterior) -> str:
+    """Says what the `effect_table` holds."""
+    ranges, what = posterior.follow_up.restricted, "mean"
+    if ranges and posterior.univariate:
+        what = f"restricted mean {range_words(ranges[0])}"
+    elif ranges:
+        each = (f"for {posterior.columns[j]!r} {range_words(ends)}" for j, ends in ranges.items())
+        what = f"mean (restricted {', '.join(each)})"
+    return f"Changes in the {what}, averaged over the other covariates (95% intervals)"
 
 
 def effect_table(posterior: Posterior) -> pd.DataFrame:
-    """Tabulates the change in the mean between a number's quartiles, and from a factor's first level."""
+    """Tabulates the change in the mean between a number's quartiles, and from a factor's first level.
+
+    A censored response has its restricted mean.
+    """
     data, mixtures, found = posterior.data, posterior.mixtures.thinned(_DRAWS), {}
     for j in [j for j, labels in enumerate(data.level_labels) if len(labels) < 3][:_RESPONSES]:
-        read, response = (
-            partial(_means, mixtures.marginal([j])),
-            f"{data.y_names[j]}, " * (len(data.y_names) > 1),
-        )
+        read = partial(_means, mixtures.marginal([j]), mean_within(posterior.follow_up.restriction(j)))
+        response = f"{data.y_names[j]}, " * (len(data.y_names) > 1)
         for name, column in list(data.known_covariates.items())[:COVARIATES]:
             at = positions(column, np.linspace(0.25, 0.75, _CUTS))
             curve = accumulated(posterior, read, name, [], at, _ROWS)[0]

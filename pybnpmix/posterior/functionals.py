@@ -1,25 +1,39 @@
 """Distribution functions, quantiles, means and random draws of stored mixtures."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from pybnpmix.families.laws import LinkedLaw
+from pybnpmix.inputs import remedies
 from pybnpmix.numerics.arrays import Floats, Ints
 from pybnpmix.posterior.mixtures import BLOCK, Mixtures, Points, density
 
 
-def _average(mixtures: Mixtures, points: Points, values: Floats) -> Floats:
+def average(mixtures: Mixtures, points: Points, values: Floats) -> Floats:
+    """Weighs the components' values within each segment."""
     terms = np.broadcast_to(mixtures.weights_at(points) * values, (len(values), len(points)))
     return np.add.reduceat(terms, mixtures.starts[:-1], axis=0)
 
 
 def cumulative(mixtures: Mixtures, points: Points) -> Floats:
-    return np.minimum(_average(mixtures, points, mixtures.law(points).cdf(points.y[:, 0])), 1.0)
+    return np.minimum(average(mixtures, points, mixtures.law(points).cdf(points.y[:, 0])), 1.0)
 
 
 def survival(mixtures: Mixtures, points: Points) -> Floats:
-    return np.minimum(_average(mixtures, points, mixtures.law(points).sf(points.y[:, 0])), 1.0)
+    return np.minimum(average(mixtures, points, mixtures.law(points).sf(points.y[:, 0])), 1.0)
+
+
+def survival_after(after: float, mixtures: Mixtures, points: Points) -> Floats:
+    """Reads P(T > t | T > after)."""
+    reached = survival(mixtures, replace(points, y=np.full_like(points.y, after)))
+    if (reached == 0).any():
+        raise ValueError(
+            f"The fit leaves no chance of a value above {remedies.argument('after', after)}, so there "
+            "is nothing to condition on. Give a smaller one."
+        )
+    return np.where(points.y[:, 0] > after, np.minimum(survival(mixtures, points) / reached, 1.0), 1.0)
 
 
 def hazard(mixtures: Mixtures, points: Points) -> Floats:
@@ -34,7 +48,7 @@ def hazard(mixtures: Mixtures, points: Points) -> Floats:
 
 
 def expectation(mixtures: Mixtures, points: Points) -> Floats:
-    return _average(mixtures, points, mixtures.law(points).mean())
+    return average(mixtures, points, mixtures.law(points).mean())
 
 
 def quantiles(mixtures: Mixtures, points: Points) -> Floats:

@@ -9,6 +9,7 @@ import numpy as np
 from pybnpmix.numerics.arrays import Floats
 from pybnpmix.numerics.memory import require_memory
 from pybnpmix.posterior import functionals
+from pybnpmix.posterior.follow_up import within
 from pybnpmix.posterior.mixtures import Mixtures, density
 from pybnpmix.posterior.output import Output, expand_grid, widened
 from pybnpmix.posterior.posterior import Posterior
@@ -52,7 +53,9 @@ def _axis(posterior: Posterior, mixtures: Mixtures, where: Output, column: int, 
     with suppress(ValueError):  # nor a distribution function
         tails = replace(where, grid=np.array([[_TAIL], [1 - _TAIL]])).points(data)
         ends = np.append(ends, marginal.mean(functionals.quantiles, tails))
-    low, high = np.clip([ends.min(), ends.max()], *family.support)
+    low, high = within(
+        tuple(np.clip([ends.min(), ends.max()], *family.support)), posterior.follow_up.limits(column)
+    )
     # A narrow peak could hide between even points, but the rows lie on it.
     on_rows = np.quantile(values, np.linspace(0, 1, size // 5), method="nearest")
     axis = np.union1d(np.linspace(low, high, max(2, size // 5)), on_rows)

@@ -95,21 +95,56 @@ def _draws(posterior: Posterior, mixtures: Mixtures, codes: list[int]) -> Iterat
         yield _Draw(draw, weighting.probabilities(draw, posterior.observed)[:, codes])
 
 
-def _distances(draw: _Draw, x: Floats | None, count: int, rng: np.random.Generator) -> Floats:
-    """(pairs,) total variation: the mean of |f - g| / (f + g) under (f + g) / 2, by stratified sampling."""
+def _shared_limits(posterior: Posterior, codes: list[int]) -> list[tuple[Floats, Ints]]:
+    """Gives each (p, 2) range that both groups of a pair were followed over, with the pairs that have it."""
+    columns = range(len(posterior.columns))
+    limits = np.array([[posterior.follow_up.limits(j, code) for j in columns] for code in codes])
+    first, second = (limits[each] for each in np.triu_indices(len(codes), 1))
+    shared = np.where([True, False], np.maximum(first, second), np.minimum(first, second))
+    ranges, which = np.unique(shared, axis=0, return_inverse=True)
+    return [(own, np.flatnonzero(which.ravel() == i)) for i, own in enumerate(ranges)]
+
+
+def _censored(draw: _Draw, points: Points, f: Floats, limits: Floats) -> Floats:
+    """Changes the densities f to those of the points as they would be recorded within the limits."""
+    y, (start, end) = points.y[..., None], limits.T[..., None]
+    rows = np.flatnonzero(((y < start) | (y > end)).any(axis=(1, 2)))
+    if len(rows) == 0:
+        return f
+    # Both cells are open at the limit, which a count can equal.
+    below = np.where([True, False], -np.inf, np.nextafter(start, -np.inf))
+    above = np.where([True, False], np.nextafter(end, np.inf), np.inf)
+    cells, f = np.where(y > end, above, np.where(y < start, below, y))[rows], f.copy()
+    if points.x is None and len(limits) == 1:  # there are then only two such cells
+        cells, which = np.unique(cells, axis=0, return_inverse=True)
+        f[:, rows] = draw.densities(Points.of(cells))[:, which.ravel()]
+    else:
+        f[:, rows] = draw.densities(Points.of(cells, points[rows].x))
+    return f
+
+
+def _distances(
+    draw: _Draw, x: Floats | None, count: int, ranges: list[tuple[Floats, Ints]], rng: np.random.Generator
+) -> Floats:
+    """(pairs,) total variation: the mean of |f - g| / (f + g) under (f + g) / 2, by stratified sampling.
+
+    Beyond a pair's range, only the total probability is compared.
+    """
     largest = draw.weights.max(axis=1)
     sizes = np.ceil(count * largest / largest.sum()).astype(np.int64)
     source = np.repeat(np.arange(len(sizes)), sizes)
     at = None if x is None else x[rng.integers(len(x), size=len(source))]
     with np.errstate(all="ignore"):
         y = draw.family.sample(draw.atoms[source], at, rng)
-    f, mass = draw.densities(Points(y, at)), draw.weights[source].T / sizes[source]
-    return np.concatenate(
-        [
-            (np.abs(f[g] - f[g + 1 :]) / (f[g] + f[g + 1 :]) * (mass[g] + mass[g + 1 :])).sum(axis=1) / 2
-            for g in range(len(f) - 1)
-        ]
-    )
+    whole, mass = draw.densities(Points(y, at)), draw.weights[source].T / sizes[source]
+    first, second = np.triu_indices(len(whole), 1)
+    found = np.empty(len(first))
+    for limits, pairs in ranges:
+        f = _censored(draw, Points(y, at), whole, limits)
+        for own in np.array_split(pairs, 1 + len(pairs) // len(f)):  # all at once might not fit in memory
+            a, b = first[own], second[own]
+            found[own] = (np.abs(f[a] - f[b]) / (f[a] + f[b]) * (mass[a] + mass[b])).sum(axis=1) / 2
+    return found
 
 
 def _contrasts(draw: _Draw, rows: Points, group: Ints, sizes: Ints) -> Floats:
@@ -152,8 +187,8 @@ def comparison_table(
     require_memory(8 * _DRAWS * len(names) ** 2, f"Comparing {len(names):,} groups", "Fit fewer at a time.")
     first, second = np.triu_indices(len(names), 1)
     draws, rng = list(_draws(posterior, mixtures, codes)), np.random.default_rng(0)
-    count = int(np.clip(_WORK / len(first), *_POINTS))
-    distances = np.minimum([_distances(draw, posterior.data.x, count, rng) for draw in draws], 1)
+    count, ranges = int(np.clip(_WORK / len(first), *_POINTS)), _shared_limits(posterior, codes)
+    distances = np.minimum([_distances(draw, posterior.data.x, count, ranges, rng) for draw in draws], 1)
     low, estimate, high = np.quantile(distances, [tails[0], 0.5, tails[1]], axis=0)
     # A distance is never negative, so noise alone would keep its lower quantile above 0.
     low *= _signal(posterior, draws, codes, tails[1])

@@ -63,6 +63,8 @@ class Points:
 
 #: Gives (segments, m) values for mixtures without groups.
 Reading = Callable[["Mixtures", Points], Floats]
+#: Gives (m,) one value of a reading for all segments, as `Mixtures.mean` does.
+Estimate = Callable[["Mixtures", Reading, Points], Floats]
 
 
 @dataclass(frozen=True, eq=False)
@@ -244,6 +246,13 @@ class Mixtures:
     def mean(self, reading: Reading, points: Points) -> Floats:
         """(m,) the reading of the posterior mean distribution."""
         return self.pooled().read(reading, points)[0]
+
+    def mean_of_draws(self, reading: Reading, points: Points) -> Floats:
+        """(m,) the mean of the draws' own readings, which is not `mean` if the reading is a ratio."""
+        found = np.empty(len(points))
+        for rows, values in self.each(reading, points):
+            found[rows] = values.mean(axis=0)
+        return found
 
 
 class _Task(Struct):

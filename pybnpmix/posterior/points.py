@@ -108,10 +108,12 @@ def pair(
     given: Given | None = None,
     *,
     x_gaps: bool = False,
+    argument: str = "points",
 ) -> Located:
     """Pair values or cells with covariates and groups; a single one of any goes with all of the others.
 
-    Those that have an index are put in the order of the first that has one.
+    Those that have an index are put in the order of the first that has one. ``argument`` is the user's name
+    for the values.
     """
     for name, value, needed in (("x", x, data.x is not None), ("group", group, data.group is not None)):
         if needed and value is None:
@@ -119,7 +121,7 @@ def pair(
     design, x_index = (None, None) if x is None else data.new_x(x, gaps=x_gaps and given is None)
     codes = None if group is None else data.new_group(group)
     parts: dict[str, Any] = {
-        "points": y if y.ndim == 3 else exact_cells(y),
+        argument: y if y.ndim == 3 else exact_cells(y),
         "x": design,
         "group": codes,
         "given": given and given.cells,
@@ -130,7 +132,7 @@ def pair(
         listed = " and ".join(f"{name} has {length}" for name, length in lengths.items())
         raise ValueError(f"Rows are paired, but {listed}. Give equally many of each, or a single one.")
     given_indexes = {
-        "points": index,
+        argument: index,
         "x": x_index,
         "group": getattr(group, "index", None),
         "given": given and given.labels,

@@ -28,6 +28,7 @@ from pybnpmix.posterior.cluster_table import Overlap, overlaps
 from pybnpmix.posterior.collapse import collapsed_columns
 from pybnpmix.posterior.convergence import rank_diagnostics
 from pybnpmix.posterior.criteria import Criteria, log_likelihoods, pointwise_criteria
+from pybnpmix.posterior.follow_up import FollowUp
 from pybnpmix.posterior.geometry import Geometry
 from pybnpmix.posterior.mixtures import Mixtures, Points
 from pybnpmix.posterior.run import Run, SavedPartition
@@ -132,6 +133,10 @@ class Posterior:
     def resolution(self) -> Floats:
         """(p,) the step between a column's possible values, which is 1 for counts and levels."""
         return np.array([1.0 if column.discrete else column.step for column in self.data.columns])
+
+    @cached_property
+    def follow_up(self) -> FollowUp:
+        return FollowUp.of(self.run.data)
 
     def some_rows(self, most: int) -> Ints:
         """Picks at most so many of the rows that are not copies."""

@@ -6,8 +6,10 @@ import pandas as pd
 from pybnpmix.columns.links import IDENTITY
 from pybnpmix.inputs import remedies
 from pybnpmix.posterior import weighting
-from pybnpmix.posterior.effects import effect_table
+from pybnpmix.posterior.effects import effect_caption, effect_table
+from pybnpmix.posterior.follow_up import range_words
 from pybnpmix.posterior.posterior import Posterior
+from pybnpmix.posterior.times import common_range, time_table
 from pybnpmix.weights.gates import SHARES
 
 
@@ -41,11 +43,16 @@ def tables(fit: Posterior) -> dict[str, pd.DataFrame]:
         found["Groups (w is the weight of a group's own measure, with a 95% interval)"] = group_table(fit)
     elif fit.grouped:
         found[f"Groups ({remedies.phrase('group_tables')} say how they differ)"] = group_table(fit)
-    plain = all(
-        column.link is IDENTITY for column in fit.data.columns
-    )  # else the lines are on a latent scale
+    restricted = fit.follow_up.restricted if fit.has_mixtures else {}
+    for j in () if fit.regression else restricted:
+        caption = (
+            f"The median of {fit.columns[j]!r}, and its restricted mean {range_words(common_range(fit, j))}"
+        )
+        found[f"{caption} (95% interval)"] = time_table(fit, j)
+    # Otherwise the lines are on a latent scale, or are those of a mean that the data does not give.
+    plain = not restricted and all(column.link is IDENTITY for column in fit.data.columns)
     if family is not None and family.regression and plain and not weighting.follow_covariates(fit.mixtures):
         found["Coefficients, averaged over components (95% intervals)"] = coefficient_table(fit)
-    if fit.regression and fit.run.automatic and len(effects := effect_table(fit)):
-        found["Changes in the mean, averaged over the other covariates (95% intervals)"] = effects
+    if fit.regression and (fit.run.automatic or restricted) and len(effects := effect_table(fit)):
+        found[effect_caption(fit)] = effects
     return found

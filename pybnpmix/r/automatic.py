@@ -18,6 +18,7 @@ from pybnpmix.observations.preparing import screen_dot
 from pybnpmix.posterior import summary
 from pybnpmix.posterior.checks.verdict import verdict
 from pybnpmix.posterior.effects import effect_table
+from pybnpmix.posterior.follow_up import range_words
 from pybnpmix.posterior.posterior import posterior_of
 from pybnpmix.r.export_fit import export_types
 from pybnpmix.r.frames import export_frame
@@ -29,7 +30,9 @@ from pybnpmix.result import BNPdens
 #: The fit that was used last keeps its partition and its mixtures for the next call.
 _opened = lru_cache(maxsize=1)(from_text)
 #: The notes of a plot that say what it leaves out. The others describe marks that R draws in its own way.
-_LEFT_OUT = re.compile(r"^(Beyond the range|The points are a sample|The first \d|These \d)")
+_LEFT_OUT = re.compile(
+    r"^(Beyond the range|The points are a sample|The first \d|These \d|Follow-up|Detection)|restricted mean"
+)
 
 
 def _table(frame: pd.DataFrame) -> RValue:
@@ -70,6 +73,10 @@ def bnp_fit(y: pd.DataFrame, named: Any = None, **arguments: Any) -> dict[str, A
         "shares": _table(fit.shares()) if fit.dep else None,
         "comparisons": _table(fit.compare_groups()) if len(data.levels) > 1 else None,
         "effects": export_frame(effect_table(posterior).rename(index=spelt)) if fit.regression else None,
+        "restricted": strings(
+            f"For {data.y_names[j]!r}, this is the restricted mean {range_words(ends)}."
+            for j, ends in posterior.follow_up.restricted.items()
+        ),
         "checks": _table(checks),
         "types": export_types(fit),
         "covariates": strings(() if data.covariates is None else data.covariates.columns),

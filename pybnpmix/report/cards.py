@@ -8,8 +8,10 @@ import pandas as pd
 
 from pybnpmix.plots.style import COLOURS, cluster_colours
 from pybnpmix.posterior import clustering
+from pybnpmix.posterior.follow_up import range_words
 from pybnpmix.posterior.labelling import cluster_sizes
 from pybnpmix.posterior.posterior import Posterior
+from pybnpmix.posterior.times import moment_names
 from pybnpmix.report import markup
 from pybnpmix.report.traits import traits
 from pybnpmix.report.wording import number, percent
@@ -37,10 +39,9 @@ def _estimate(row: pd.Series, name: str, label: str, variance: str | None = None
 
 def _own(fit: Posterior, column: str, names: list[str]) -> tuple[str | None, str | None, list[str]]:
     """Among the table's names, a column's mean, variance and shares."""
-    means = [f"mean[{column}]", *["mean"] * fit.univariate]
-    variances = [f"sigma2[{column}, {column}]", f"sigma2[{column}]", *["sigma2"] * fit.univariate]
-    mean, variance = (next((name for name in each if name in names), None) for each in (means, variances))
-    return mean, mean and variance, [name for name in names if name.startswith(f"share[{column}=")]
+    mean, spreads = moment_names(fit, column, names)
+    variance = spreads[0] if mean and spreads else None
+    return mean, variance, [name for name in names if name.startswith(f"share[{column}=")]
 
 
 def _shown_columns(fit: Posterior, clusters: int) -> list[int]:
@@ -63,7 +64,8 @@ def _lines(fit: Posterior, row: pd.Series, names: list[str], shown: list[int]) -
             kept = shares[1:] if len(shares) == 2 else [name for name in shares if name in commonest]
             lines += [_estimate(row, name, f"{column} = {name[len(column) + 7 : -1]}") for name in kept]
         elif j in shown and mean:
-            lines.append(_estimate(row, mean, column, variance))
+            ends = fit.follow_up.restricted.get(j)
+            lines.append(_estimate(row, mean, f"{column}, {range_words(ends)}" if ends else column, variance))
     taken |= {f"sigma2[{a}, {b}]" for a, b in combinations(fit.columns, 2)}
     return lines + [_estimate(row, name, name) for name in names if name not in taken][: _LINES // 3]
 
@@ -73,7 +75,9 @@ def cards(fit: Posterior) -> list[str]:
     bodies = [""] * len(sizes)
     if fit.has_mixtures:
         table, shown = clustering.clusters(fit), _shown_columns(fit, len(sizes))
-        names = [name for name in table.columns if f"{name}_low" in table.columns]
+        names = [
+            name for name in table.columns if f"{name}_low" in table.columns and table[name].notna().any()
+        ]
         has_sd = any(_own(fit, column, names)[1] for column in fit.columns)
         head = f"<thead><tr><th></th><th>mean</th><th>95% interval</th><th>{'sd' * has_sd}</th></tr></thead>"
         for cluster, (_, row) in enumerate(table.head(COLOURS).iterrows()):
@@ -81,6 +85,13 @@ def cards(fit: Posterior) -> list[str]:
             bodies[cluster] = f'<table class="numbers">{head}<tbody>{"".join(lines)}</tbody></table>'
         notes.append("The weight is a cluster's share of the population.")
         notes += ["The sd is the standard deviation within the cluster."] * has_sd
+        if fit.follow_up.restricted:
+            notes.append(
+                "A line of a censored response rests on the prior beyond the range of the data."
+                if fit.mixtures.family.regression
+                else "A censored column has its restricted mean, in which a value beyond the range that is "
+                "named counts as the end of that range."
+            )
         if len(shown) < len(fit.columns):
             notes.append(f"These {len(shown)} of the {len(fit.columns)} columns most set the clusters apart.")
         notes += ["The numbers of rows are estimated from the weights."] * fit.run.sharded

@@ -10,9 +10,12 @@ from pybnpmix.inputs.cells import is_censored, is_missing
 from pybnpmix.inputs.messages import count, rows
 from pybnpmix.posterior import densities, group_comparison
 from pybnpmix.posterior.checks.verdict import findings as check_findings
+from pybnpmix.posterior.column_facts import limit_facts
 from pybnpmix.posterior.densities import Query
+from pybnpmix.posterior.follow_up import range_words
 from pybnpmix.posterior.labelling import cluster_sizes, extended
 from pybnpmix.posterior.posterior import Posterior
+from pybnpmix.posterior.times import common_range, restricted_means, unseen
 from pybnpmix.report.traits import traits
 from pybnpmix.report.trends import trends
 from pybnpmix.report.wording import about, joined, percent
@@ -101,27 +104,41 @@ def _clusters(fit: Posterior, first: int) -> list[str]:
 
 
 def _median(fit: Posterior, column: int, code: int | None) -> str:
-    """Of one group or of all rows. Beyond the last bound that was seen, the data gives no number."""
-    name, cells = fit.columns[column], fit.data.all_cells[:, column]
-    cells = cells if code is None else cells[fit.data.group == code]
-    query = Query(group=None if code is None else [fit.data.levels[code]], dimension=name, band=True)
+    """Of one group or of all rows. Beyond follow-up, the data gives no number."""
+    group, limits = None if code is None else [fit.data.levels[code]], fit.follow_up.limits(column, code)
+    query = Query(group=group, dimension=fit.columns[column], band=True, quiet=True)
     middle, low, high = densities.quantile(fit, 0.5, query).to_numpy(float)[0]
-    last = cells[np.isfinite(cells)].max(initial=-np.inf)
-    if is_censored(cells).any() and middle > last:
-        return f"beyond {about(last, abs(last) / 10)}, the last value seen"
-    middle, low, high = (about(value, high - low) for value in (middle, low, high))
-    return middle + f" (95% interval {low} to {high})" * (len(fit.draws) > 1)
+    if words := unseen(middle, limits):
+        return words
+    spread = min(high, limits[1]) - max(low, limits[0])
+    start = unseen(low, limits) or about(low, spread)
+    end = "past the end of follow-up" if high > limits[1] else about(high, spread)
+    return about(middle, spread) + f" (95% interval {start} to {end})" * (len(fit.draws) > 1)
+
+
+def _restricted_mean(fit: Posterior, column: int) -> str:
+    """Of each group, or of all rows."""
+    each = []
+    for group, (mean, low, high) in restricted_means(fit, column).iterrows():
+        mean, low, high = (about(value, high - low) for value in (mean, low, high))
+        interval = f" (95% interval {low} to {high})" * (len(fit.draws) > 1)
+        each.append(mean + interval + f" in group {group}" * fit.grouped)
+    return (
+        f"The restricted mean of {fit.columns[column]} {range_words(common_range(fit, column))}, in which a "
+        f"value beyond that counts as the limit, is {joined(each)}."
+    )
 
 
 def _chances(fit: Posterior, column: int) -> str:
     """Of exceeding round values near the quartiles of those that were seen."""
     name, cells = fit.columns[column], fit.data.all_cells[:, column]
-    low, high = np.quantile(cells[np.isfinite(cells)], [0.25, 0.75])
+    low, high = quartiles = np.quantile(cells[np.isfinite(cells)], [0.25, 0.75])
     step = 10 ** np.floor(np.log10((high - low or abs(high) or 1) / 2))
-    points = np.unique(np.round(np.array([low, high]) / step) * step)
+    points, (start, end) = np.round(quartiles / step) * step, fit.follow_up.limits(column)
+    points = np.unique(points.clip(start, end))
     table = densities.survival(fit, points, Query(dimension=name, band=True)).map(percent)
     chances = [
-        f"above {about(point, step)} is {row.estimate} (95% interval {row.low} to {row.high})"
+        f"above {about(point, step / 100)} is {row.estimate} (95% interval {row.low} to {row.high})"
         for point, row in zip(points, table.itertuples(), strict=True)
     ]
     return f"The chance of a value {', and '.join(chances)}."
@@ -129,8 +146,7 @@ def _chances(fit: Posterior, column: int) -> str:
 
 def _distribution(fit: Posterior) -> list[str]:
     """Of a lone column of numbers, or of the censored ones."""
-    data, found = fit.data, []
-    censored = np.flatnonzero(is_censored(data.all_cells).any(axis=0)).tolist()
+    data, censored, found = fit.data, fit.follow_up.censored, []
     for j in [0] if fit.univariate else censored[:2]:
         name = fit.columns[j]
         if data.level_labels[j] or len(data.levels) > _GROUPS:
@@ -138,24 +154,27 @@ def _distribution(fit: Posterior) -> list[str]:
         if fit.grouped:
             medians = [f"{_median(fit, j, code)} in group {level}" for code, level in enumerate(data.levels)]
             found.append(f"The median of {name} is {joined(medians)}.")
-            continue
-        found.append(f"The median of {name} is {_median(fit, j, None)}.")
-        if j in censored:
-            found.append(_chances(fit, j))
+        elif j in censored:
+            found += [f"The median of {name} is {_median(fit, j, None)}.", _chances(fit, j)]
         else:
             low, high = densities.quantile(fit, [0.05, 0.95], Query(dimension=name))
             ends = " to ".join(about(end, (high - low) / 3) for end in (low, high))
-            found[-1] += f" Nine in ten values lie from {ends}."
+            found.append(
+                f"The median of {name} is {_median(fit, j, None)}. Nine in ten values lie from {ends}."
+            )
+        if j in fit.follow_up.restricted:
+            found.append(_restricted_mean(fit, j))
     return found
 
 
-def _differences(table: pd.DataFrame) -> str:
+def _differences(table: pd.DataFrame, limited: bool) -> str:
     different = table[table["different"]]
     if different.empty:
         return "There is no clear difference between the groups."
     top = different.loc[different["estimate"].idxmax()]
     overlap = (
-        f"their distributions overlap by {percent(1 - top['estimate'])} "
+        f"{'as far as both were observed, ' * limited}their distributions overlap by "
+        f"{percent(1 - top['estimate'])} "
         f"(95% interval {percent(1 - top['high'])} to {percent(1 - top['low'])})"
     )
     if len(table) == 1:
@@ -182,7 +201,8 @@ def _groups(fit: Posterior, first: int) -> list[str]:
             )
             apart.append((np.sqrt(most["estimate"]) - np.sqrt(least["estimate"]), text))
     shares = " ".join(text for _, text in sorted(apart, reverse=True)[:_TRAITS])
-    return [_differences(group_comparison.compare_groups(fit)), *[shares] * bool(shares)]
+    differences = _differences(group_comparison.compare_groups(fit), bool(fit.follow_up.limited))
+    return [differences, *[shares] * bool(shares)]
 
 
 def _data(fit: Posterior) -> list[str]:
@@ -198,6 +218,7 @@ def _data(fit: Posterior) -> list[str]:
         found.append(f"{count(bounded, 'value')} {verb} censored, or known only to lie in a range.")
     if found and fit.run.sharded:
         found.append(f"These counts are from a sample of {len(data.y):,} rows.")
+    found += [f"{line} {text}." for line, text in limit_facts(fit).items()]
     if len(data.omitted):
         found.append(f"This leaves out {count(len(data.omitted), 'incomplete row')}.")
     if left := [name for name, why in (data.form.reasons if data.form else {}).items() if why != "group"]:

@@ -78,6 +78,8 @@ def checklist(findings: Mapping[str, tuple[bool, str]]) -> str:
 
 def _cells(frame: pd.DataFrame, name: str) -> list[str]:
     """A column, with its interval below it if ``name_low`` and ``name_high`` are there."""
+    if not pd.api.types.is_numeric_dtype(frame[name]):
+        return list(map(escape, frame[name]))
     if f"{name}_low" not in frame:
         spreads = frame["sd"] if name == "mean" and "sd" in frame else [0.1 * (name == "rhat")] * len(frame)
         return [number(value, spread) for value, spread in zip(frame[name], spreads, strict=True)]

@@ -56,8 +56,11 @@ def _measure(fit: Posterior, column: int) -> _Measure | None:
         )
     if labels or is_censored(cells).any():
         at = float(np.quantile(cells[np.isfinite(cells)], 0.5, method="lower"))
-        at = min(at, len(labels) - 2) if labels else float(f"{at:.2g}")
-        words = f"the chance that {name} is above {labels[int(at)] if labels else about(at, abs(at))}"
+        if labels:
+            at = min(at, len(labels) - 2)
+        elif (limits := fit.follow_up.limits(column))[0] <= float(f"{at:.2g}") <= limits[1]:
+            at = float(f"{at:.2g}")
+        words = f"the chance that {name} is above {labels[int(at)] if labels else about(at, abs(at) / 1e3)}"
         return _Measure(words, mixtures, functionals.survival, at, 0.5, True)
     scale = float(np.nanstd(fit.data.known[:, column]))
     return _Measure(f"the average of {name}", mixtures, functionals.expectation, 0, scale) if scale else None

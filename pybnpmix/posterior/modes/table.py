@@ -75,6 +75,8 @@ def mode_table(posterior: Posterior, query: Query) -> pd.DataFrame:
     probability, size = (rows >= np.minimum(_IN_A_DRAW, 0.1 * rows.max())).mean(axis=0), rows.mean(axis=0)
     listed = ((probability >= _LEAST_PROBABILITY) & (size >= _ON_AVERAGE)) | (size == size.max())
     points = replace(at[np.zeros(listed.sum(), int)], y=location[listed])
+    if not query.quiet:
+        posterior.follow_up.warn("a mode", {j: points.y[:, [i]] for i, j in enumerate(columns)}, points.group)
     found = {"density": whole.marginal(columns).mean(density, points), "probability": probability[listed]}
     names = [f"{name} (location)" if name in found else name for name in (data.y_names[j] for j in columns)]
     table = data.select(columns).table(points.y).set_axis(names, axis=1).assign(**found)

@@ -1,0 +1,83 @@
+"""What summaries tell of a censored column in place of its mean: for each group, and for each cluster."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from pybnpmix.posterior import bands, functionals
+from pybnpmix.posterior.cluster_table import Overlap, estimates
+from pybnpmix.posterior.follow_up import Range, shown
+from pybnpmix.posterior.mixtures import Points
+from pybnpmix.posterior.posterior import PREDICTION_DRAWS, Posterior
+from pybnpmix.posterior.restricted import mean_within
+from pybnpmix.weights.gates import Gates
+
+
+def _each_group(fit: Posterior, value: float) -> Points:
+    """Gives a point for each group, or one for all rows."""
+    codes = np.arange(len(fit.data.levels)) if fit.grouped else None
+    return Points(np.full((len(fit.data.levels) or 1, 1), value), group=codes)
+
+
+def common_range(fit: Posterior, column: int) -> Range:
+    """Gives the range of the restricted means, which all groups share so that they can be compared."""
+    return fit.follow_up.restriction(column, range(len(fit.data.levels)))
+
+
+def restricted_means(fit: Posterior, column: int) -> pd.DataFrame:
+    """Tabulates the restricted mean with its 95% interval, in each group or else in all rows."""
+    mixtures, points = fit.mixtures.thinned(PREDICTION_DRAWS).marginal([column]), _each_group(fit, 0.0)
+    reading = mean_within(common_range(fit, column))
+    low, high = bands.pointwise(mixtures, reading, points, (0.025, 0.975))
+    index = pd.Index(fit.data.levels, name="group", tupleize_cols=False) if fit.grouped else ["all rows"]
+    return pd.DataFrame({"restricted mean": mixtures.mean(reading, points), "low": low, "high": high}, index)
+
+
+def unseen(value: float, limits: Range) -> str | None:
+    """Words a quantile that lies beyond the limits, where the data gives no number."""
+    if value > limits[1]:
+        return f"not reached by {shown(limits[1])}"
+    return f"below {shown(limits[0], 0)}" if value < limits[0] else None
+
+
+def time_table(fit: Posterior, column: int) -> pd.DataFrame:
+    """Puts the medians, as text, before the `restricted_means`."""
+    mixtures = fit.mixtures.thinned(PREDICTION_DRAWS).marginal([column])
+    medians, table = (
+        mixtures.mean(functionals.quantiles, _each_group(fit, 0.5)),
+        restricted_means(fit, column),
+    )
+    limits = [fit.follow_up.limits(column, code if fit.grouped else None) for code in range(len(table))]
+    table.insert(0, "median", [unseen(m, own) or f"{m:.4g}" for m, own in zip(medians, limits, strict=True)])
+    return table
+
+
+def moment_names(fit: Posterior, column: str, names: list[str]) -> tuple[str | None, list[str]]:
+    """Finds a column's mean among the names of the clusters' table, and its variance and covariances."""
+    pairs = [f"{a}, {b}" for other in fit.columns for a, b in ((column, other), (other, column))]
+    means = [f"mean[{column}]", *["mean"] * fit.univariate]
+    own = [f"sigma2[{column}, {column}]", f"sigma2[{column}]", *["sigma2"] * fit.univariate]
+    spreads = dict.fromkeys([*own, *(f"sigma2[{pair}]" for pair in pairs)])
+    return next((name for name in means if name in names), None), [name for name in spreads if name in names]
+
+
+def restrict_clusters(
+    fit: Posterior, table: pd.DataFrame, found: list[Overlap], level: float
+) -> pd.DataFrame:
+    """Puts restricted means in the clusters' table, each with its range. Their variances become NaN."""
+    table = table.copy()
+    for j, ends in fit.follow_up.restricted.items():
+        mean, spreads = moment_names(fit, fit.columns[j], list(table.columns))
+        if mean is None:  # a regression's clusters have lines
+            continue
+        marginal, rows = replace(fit.mixtures, gates=Gates()).marginal([j]), []
+        for overlap in found:
+            part = replace(marginal.take(overlap.component), weight=overlap.of_cluster)
+            rows.append(estimates(mean, part.read(mean_within(ends), Points(np.zeros((1, 1))))[:, 0], level))
+        table[list(rows[0])] = pd.DataFrame(rows, table.index)
+        table[[name + end for name in spreads for end in ("", "_low", "_high")]] = np.nan
+        for name, end in zip(("restricted_from", "restricted_to"), ends, strict=True):
+            if np.isfinite(end):
+                table[name + mean.removeprefix("mean")] = end
+    return table
