@@ -227,9 +227,9 @@ class BNPdens:
     ) -> Any:
         """The probability of a value above each point: one less `cdf`, whose arguments these are.
 
-        With ``after``, one time, it is P(T > t | T > after), which is computed within each draw and is 1 up
-        to that time. In a table with one censored column, that is the default ``dimension``. A point past
-        the end of follow-up gives a `FollowUpWarning`, here and in the other methods.
+        With ``after``, one time, it is P(T > t | T > after), which is 1 up to that time. In a table with one
+        censored column, that is the default ``dimension``. A point past the end of follow-up gives a
+        `FollowUpWarning`, here and in the other methods.
 
         >>> import pybnpmix as bnp
         >>> days = bnp.censored([3, 5, 6, 8, 9, 12, 14, 20], event=[1, 1, 0, 1, 1, 0, 1, 0])

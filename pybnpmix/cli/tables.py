@@ -12,7 +12,7 @@ from pybnpmix.inputs.table import as_table
 from pybnpmix.numerics.arrays import Floats
 from pybnpmix.observations.dataset import Dataset
 from pybnpmix.posterior import bands, grids
-from pybnpmix.posterior.mixtures import Estimate, Mixtures, Points, Reading, density
+from pybnpmix.posterior.mixtures import Mixtures, Points, Reading, density
 from pybnpmix.posterior.output import Output, read_output
 from pybnpmix.posterior.posterior import Posterior, posterior_of
 from pybnpmix.posterior.times import common_range
@@ -70,13 +70,9 @@ def _density_grid(posterior: Posterior, size: int | None) -> Output:
     return grids.resolving_grid(posterior, usual.grid_x if own.grid_x is None else own.grid_x, size)
 
 
-def banded(
-    mixtures: Mixtures, reading: Reading, points: Points, estimate: Estimate = Mixtures.mean
-) -> Floats:
+def banded(mixtures: Mixtures, reading: Reading, points: Points) -> Floats:
     """Gives (3, m) an estimate, and the ends of its 95% band."""
-    return np.vstack(
-        [estimate(mixtures, reading, points), bands.pointwise(mixtures, reading, points, _TAILS)]
-    )
+    return np.vstack([mixtures.mean(reading, points), bands.pointwise(mixtures, reading, points, _TAILS)])
 
 
 def followed(posterior: Posterior, columns: list[int], points: Points) -> Points:

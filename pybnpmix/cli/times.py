@@ -9,8 +9,8 @@ from pybnpmix.cli.tables import banded, curve_table, followed
 from pybnpmix.inputs.messages import listing
 from pybnpmix.numerics.arrays import Floats
 from pybnpmix.posterior import functionals
-from pybnpmix.posterior.follow_up import needed_after, needed_until
-from pybnpmix.posterior.mixtures import Mixtures, Points
+from pybnpmix.posterior.follow_up import needed_until
+from pybnpmix.posterior.mixtures import Points
 from pybnpmix.posterior.output import Output, read_output
 from pybnpmix.posterior.posterior import Posterior, posterior_of
 from pybnpmix.posterior.restricted import restricted_mean
@@ -67,18 +67,12 @@ def survival_table(fit: BNPdens, times: list[float] | None, after: float | None)
         points = followed(posterior, [column], _points(posterior, _even_times(posterior, column, after)))
     else:
         points = _points(posterior, np.array(times))
-    if after is None:
-        needed, survival = points.y, banded(mixtures, functionals.survival, points)
-    else:
-        needed = np.column_stack([points.y, needed_after(points.y, after)])
-        survival = banded(
-            mixtures, partial(functionals.survival_after, after), points, Mixtures.mean_of_draws
-        )
+    survival = functionals.survival if after is None else partial(functionals.survival_after, after)
     curves = {
-        ("survival", "low", "high"): survival,
+        ("survival", "low", "high"): banded(mixtures, survival, points),
         ("hazard", "hazard_low", "hazard_high"): banded(mixtures, functionals.hazard, points),
     }
-    posterior.follow_up.warn("the survival", {column: needed}, points.group)
+    posterior.follow_up.warn("the survival", {column: points.y}, points.group)
     return curve_table(posterior.data.select([column]), points, curves)
 
 

@@ -9,8 +9,8 @@ from pybnpmix.plots.style import INK
 from pybnpmix.posterior.follow_up import Range
 from pybnpmix.posterior.posterior import Posterior
 
-#: By side: how a sentence on a limit begins, and the word for what is outside it.
-_WORDS = (("Detection of {} starts", "below"), ("Follow-up of {} ends", "past"))
+#: By side: how a sentence on a limit begins, and the words for what is outside it.
+_WORDS = (("Detection of {} starts", "lower values"), ("Follow-up of {} ends", "later times"))
 
 
 def passed(grid: Floats, limits: Range) -> dict[str, Floats]:
@@ -24,9 +24,9 @@ def note(sheet: Sheet, fit: Posterior, column: int, groups: list[int] | None = N
     for side, (start, outside) in enumerate(_WORDS):
         codes = [code for code in groups or () if np.isfinite(fit.follow_up.limits(column, code)[side])]
         if codes or (not groups and np.isfinite(fit.follow_up.limits(column)[side])):
-            rest = "is not drawn" if sheet.options.limits is None else "rests on the prior"
+            rest = "are not drawn" if sheet.options.limits is None else "rest on the prior"
             places = fit.follow_up.places(column, side, codes)
-            sheet.note(f"{start.format(fit.columns[column])} at {places}; the fit {outside} that {rest}.")
+            sheet.note(f"{start.format(fit.columns[column])} at {places}; {outside} {rest}.")
 
 
 def add_lines(sheet: Sheet) -> None:

@@ -181,5 +181,5 @@ def distances(fits: Fits, sheet: Sheet) -> None:
         _list_pairs(sheet, table)
     else:
         _matrix_of_pairs(sheet, table, list(groups.values()))
-    if fit.follow_up.limited:
+    if fit.follow_up.restricted:
         sheet.note("Censored values are compared as far as both groups were observed.")

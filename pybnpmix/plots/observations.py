@@ -67,7 +67,7 @@ def row_frame(
             axis = Axis(fit, each, sheet.options)
             each, exact = axis.of_rows(rows), exact & axis.exact[rows]
             if axis.index in fit.follow_up.restricted:
-                sheet.note(f"An estimate of {axis.name} beyond the range of the data is drawn at its edge.")
+                sheet.note(f"Rows estimated to lie beyond the range of {axis.name} are drawn at its edge.")
             low, high = axis.window if axis.levels is None else EVERYTHING
         heads = np.select([each < low, each > high], list(ends), heads)
         places.append(np.clip(each, low, high))

@@ -55,9 +55,9 @@ def _spread(column: ColumnView, values: Floats, z: Floats) -> tuple[Floats, Floa
 
 def note_edges(sheet: Sheet, fit: Posterior, columns: list[int], groups: list[int] | None = None) -> None:
     """Says what is drawn at a point mass, and at the end of follow-up."""
-    for j in set(columns) & set(fit.follow_up.limited):
+    for j in set(columns) & set(fit.follow_up.restricted):
         follow_up.note(sheet, fit, j, groups)
-        sheet.note("The shares are of the probability within that range.")
+        sheet.note("Each share is of the probability that is drawn.")
     if any(ColumnView(fit, j).masses for j in columns):
         sheet.note("A point mass is a narrow strip along its bound.")
 

@@ -260,7 +260,8 @@ def _add_quantiles(sheet: Sheet, frames: list[pd.DataFrame], probabilities: list
         for q in probabilities
     ]
     mapping = p9.aes("x", "y", group="piece + curve.astype(str)", linetype="curve")
+    drawn = [name for name in names[::-1] if any((frame["curve"] == name).any() for frame in frames)]
     sheet.add(
         p9.geom_line(mapping, sheet.rows("quantile", frames), color=INK, size=0.45),
-        p9.scale_linetype_manual(dict(zip(names, dashes, strict=True)), name="quantile", breaks=names[::-1]),
+        p9.scale_linetype_manual(dict(zip(names, dashes, strict=True)), name="quantile", breaks=drawn),
     )

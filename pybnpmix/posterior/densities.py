@@ -16,7 +16,7 @@ from pybnpmix.observations.form import decoded
 from pybnpmix.posterior import bands, functionals, restricted
 from pybnpmix.posterior.conditional import Conditional
 from pybnpmix.posterior.follow_up import EVERYTHING, needed_after, needed_until
-from pybnpmix.posterior.mixtures import Estimate, Mixtures, Points, Reading, density, log_density
+from pybnpmix.posterior.mixtures import Mixtures, Points, Reading, density, log_density
 from pybnpmix.posterior.new_values import NewValues
 from pybnpmix.posterior.points import Given, Located, locate, pair, read_columns, read_given
 from pybnpmix.posterior.posterior import PREDICTION_DRAWS, Posterior
@@ -87,12 +87,10 @@ def _warn_of_follow_up(
         posterior.follow_up.warn(answer, by_column, points.group)
 
 
-def _report(
-    mixtures: Mixtures, reading: Reading, located: Located, query: Query, estimate: Estimate = Mixtures.mean
-) -> Any:
+def _report(mixtures: Mixtures, reading: Reading, located: Located, query: Query) -> Any:
     points, index = located
     if query.band is False or query.band is None:
-        return estimate(mixtures, reading, points)
+        return mixtures.mean(reading, points)
     band = "pointwise" if query.band is True else query.band
     kind = validate.choice("band", band, ("pointwise", "simultaneous"))
     level = validate.number("level", query.level, 0, 1)
@@ -100,7 +98,7 @@ def _report(
         low, high = bands.pointwise(mixtures, reading, points, ((1 - level) / 2, (1 + level) / 2))
     else:
         low, high = bands.simultaneous(mixtures, reading, points, level)
-    return pd.DataFrame({"estimate": estimate(mixtures, reading, points), "low": low, "high": high}, index)
+    return pd.DataFrame({"estimate": mixtures.mean(reading, points), "low": low, "high": high}, index=index)
 
 
 def _locate(
@@ -166,8 +164,7 @@ def survival(posterior: Posterior, points: Any, query: Query, after: Any = None)
         return _curve(posterior, functionals.survival, points, query, "survival")
     asked, located = _locate(posterior, points, query, "survival", x_gaps=False)
     after, at = _read_after(posterior, asked.columns[0], after), located[0]
-    reading = partial(functionals.survival_after, after)
-    found = _report(asked.mixtures, reading, located, query, Mixtures.mean_of_draws)
+    found = _report(asked.mixtures, partial(functionals.survival_after, after), located, query)
     _warn_of_follow_up(posterior, query, "the survival", asked, at, needed_after(at.y, after)[:, None])
     return found
 

@@ -24,20 +24,13 @@ _NAMED = 4
 _DIGITS = 6
 
 
-def _extremes(cells: Floats) -> tuple[Floats, Floats]:
-    """Gives the least and largest finite bound of (n, 2) cells, and the same of the open-ended ones."""
-    finite, censored = cells[np.isfinite(cells)], cells[is_censored(cells)]
-    below, above = censored[np.isneginf(censored[:, 0]), 1], censored[np.isposinf(censored[:, 1]), 0]
-    return (
-        np.array([finite.min(initial=np.inf), finite.max(initial=-np.inf)]),
-        np.array([below.min(initial=np.inf), above.max(initial=-np.inf)]),
-    )
-
-
 def _limits(cells: Floats) -> Floats:
-    """An extreme is a limit only if a value is known to lie beyond it."""
-    every, open_ended = _extremes(cells)
-    return np.where(np.isfinite(every) & (every == open_ended), every, EVERYTHING)
+    """Gives the least and largest finite bound of (n, 2) cells, on each side where any value is open-ended.
+
+    The last time is a limit even if it is an event's, since the rows censored before it may outlast it.
+    """
+    finite, open_ended = cells[np.isfinite(cells)], np.isinf(cells[is_censored(cells)]).any(axis=0)
+    return np.where(open_ended, [finite.min(initial=np.inf), finite.max(initial=-np.inf)], EVERYTHING)
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,11 +57,6 @@ class FollowUp:
         """The columns that have censored values."""
         return list(self.overall)
 
-    @property
-    def limited(self) -> list[int]:
-        """The columns that have a limit, in all rows or in some group."""
-        return [j for j, ends in self.overall.items() if np.isfinite([ends, *self.by_group[j]]).any()]
-
     def limits(self, column: int, group: int | None = None) -> Range:
         if column not in self.overall:
             return EVERYTHING
@@ -76,14 +64,10 @@ class FollowUp:
         return start, end
 
     def restriction(self, column: int, groups: Iterable[int] = ()) -> Range:
-        """Gives the range that a mean is restricted to: the part of the data's that these groups all cover.
-
-        On a side where any value is open-ended, it stops at the last bound, even if that is an exact value.
-        """
+        """Gives the range that a mean is restricted to: the part of the data's that these groups cover."""
         if column not in self.overall:
             return EVERYTHING
-        every, open_ended = _extremes(self.data.all_cells[:, column])
-        whole = np.where(np.isfinite(open_ended), every, EVERYTHING)
+        whole = self.overall[column]
         starts, ends = np.vstack([whole, self.by_group[column][list(groups)]]).T
         start, end = (starts.max(), ends.min()) if starts.max() < ends.min() else whole
         return float(start), float(end)

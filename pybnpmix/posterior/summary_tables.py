@@ -7,9 +7,8 @@ from pybnpmix.columns.links import IDENTITY
 from pybnpmix.inputs import remedies
 from pybnpmix.posterior import weighting
 from pybnpmix.posterior.effects import effect_caption, effect_table
-from pybnpmix.posterior.follow_up import range_words
 from pybnpmix.posterior.posterior import Posterior
-from pybnpmix.posterior.times import common_range, time_table
+from pybnpmix.posterior.times import time_table
 from pybnpmix.weights.gates import SHARES
 
 
@@ -44,11 +43,8 @@ def tables(fit: Posterior) -> dict[str, pd.DataFrame]:
     elif fit.grouped:
         found[f"Groups ({remedies.phrase('group_tables')} say how they differ)"] = group_table(fit)
     restricted = fit.follow_up.restricted if fit.has_mixtures else {}
-    for j in () if fit.regression else restricted:
-        caption = (
-            f"The median of {fit.columns[j]!r}, and its restricted mean {range_words(common_range(fit, j))}"
-        )
-        found[f"{caption} (95% interval)"] = time_table(fit, j)
+    if restricted and not fit.regression:
+        found["Medians, and restricted means with their 95% intervals"] = time_table(fit)
     # Otherwise the lines are on a latent scale, or are those of a mean that the data does not give.
     plain = not restricted and all(column.link is IDENTITY for column in fit.data.columns)
     if family is not None and family.regression and plain and not weighting.follow_covariates(fit.mixtures):

@@ -7,7 +7,7 @@ import pandas as pd
 
 from pybnpmix.posterior import bands, functionals
 from pybnpmix.posterior.cluster_table import Overlap, estimates
-from pybnpmix.posterior.follow_up import Range, shown
+from pybnpmix.posterior.follow_up import Range, range_words, shown
 from pybnpmix.posterior.mixtures import Points
 from pybnpmix.posterior.posterior import PREDICTION_DRAWS, Posterior
 from pybnpmix.posterior.restricted import mean_within
@@ -31,7 +31,7 @@ def restricted_means(fit: Posterior, column: int) -> pd.DataFrame:
     reading = mean_within(common_range(fit, column))
     low, high = bands.pointwise(mixtures, reading, points, (0.025, 0.975))
     index = pd.Index(fit.data.levels, name="group", tupleize_cols=False) if fit.grouped else ["all rows"]
-    return pd.DataFrame({"restricted mean": mixtures.mean(reading, points), "low": low, "high": high}, index)
+    return pd.DataFrame({"mean": mixtures.mean(reading, points), "low": low, "high": high}, index)
 
 
 def unseen(value: float, limits: Range) -> str | None:
@@ -41,16 +41,18 @@ def unseen(value: float, limits: Range) -> str | None:
     return f"below {shown(limits[0], 0)}" if value < limits[0] else None
 
 
-def time_table(fit: Posterior, column: int) -> pd.DataFrame:
-    """Puts the medians, as text, before the `restricted_means`."""
-    mixtures = fit.mixtures.thinned(PREDICTION_DRAWS).marginal([column])
-    medians, table = (
-        mixtures.mean(functionals.quantiles, _each_group(fit, 0.5)),
-        restricted_means(fit, column),
-    )
+def _time_rows(fit: Posterior, column: int) -> pd.DataFrame:
+    mixtures, table = fit.mixtures.thinned(PREDICTION_DRAWS).marginal([column]), restricted_means(fit, column)
+    medians = mixtures.mean(functionals.quantiles, _each_group(fit, 0.5))
     limits = [fit.follow_up.limits(column, code if fit.grouped else None) for code in range(len(table))]
     table.insert(0, "median", [unseen(m, own) or f"{m:.4g}" for m, own in zip(medians, limits, strict=True)])
-    return table
+    table["range"] = range_words(common_range(fit, column))
+    return table.set_axis([fit.columns[column] + f" in group {name}" * fit.grouped for name in table.index])
+
+
+def time_table(fit: Posterior) -> pd.DataFrame:
+    """Tabulates each censored column's median, as text, and its `restricted_means` with their range."""
+    return pd.concat([_time_rows(fit, column) for column in fit.follow_up.restricted])
 
 
 def moment_names(fit: Posterior, column: str, names: list[str]) -> tuple[str | None, list[str]]:

@@ -201,7 +201,7 @@ def _groups(fit: Posterior, first: int) -> list[str]:
             )
             apart.append((np.sqrt(most["estimate"]) - np.sqrt(least["estimate"]), text))
     shares = " ".join(text for _, text in sorted(apart, reverse=True)[:_TRAITS])
-    differences = _differences(group_comparison.compare_groups(fit), bool(fit.follow_up.limited))
+    differences = _differences(group_comparison.compare_groups(fit), bool(fit.follow_up.restricted))
     return [differences, *[shares] * bool(shares)]
 
 

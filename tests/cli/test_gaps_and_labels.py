@@ -78,6 +78,29 @@ def test_an_untidy_table_gives_what_the_library_gives(run, trial):
     assert "'weight' of DATA is missing" in run("predict", "f.bnp", "trial.csv", "--na=raise", status=1).err
 
 
+def test_tables_of_times_keep_to_follow_up_or_warn(run, trial):
+    files = ["--out=f.bnp", "--survival=s.csv", "--after=30", "--restricted-mean=m.csv", "--density=d.csv"]
+    shown = run("fit", "trial.csv", *QUICK, *CENSORED, "--columns=days", "--group=arm", *files)
+    assert "Follow-up" not in shown.err
+    fit, ends = bnp.load("f.bnp"), trial.groupby("arm")["days"].max()
+    curve, means, density = (read(f"{name}.csv").query("group == 'placebo'") for name in "smd")
+    assert curve["days"].min() == 30 and means["days"].item() == ends.min()
+    assert max(curve["days"].max(), density["days"].max()) <= ends["placebo"]
+    np.testing.assert_allclose(curve["survival"], fit.survival(curve["days"], after=30, group="placebo"))
+    np.testing.assert_allclose(
+        means[["restricted_mean", "low", "high"]], fit.restricted_mean(ends.min(), group="placebo", band=True)
+    )
+    for flag in ("--survival", "--restricted-mean"):
+        assert "--restricted-mean CSV --times" in run("summary", "f.bnp", flag, "s.csv", "--times=999").err
+    assert "Give an earlier one" in run("summary", "f.bnp", "--survival=s.csv", "--after=999", status=1).err
+    predicted = run("predict", "f.bnp", "trial.csv", *CENSORED)
+    assert "the mean depends on the time past it" in predicted.err
+    np.testing.assert_allclose(
+        read(io.StringIO(predicted.out))["restricted_mean"],
+        fit.restricted_mean(ends.min(), group=trial["arm"]),
+    )
+
+
 def test_two_bounds(run, rng):
     low = rng.uniform(1, 5, 60).round(2)
     table = pd.DataFrame({"from": low, "to": np.where(rng.random(60) < 0.3, np.nan, low + 1)})
@@ -136,6 +159,8 @@ def test_predict_refuses_gaps_unless_the_fit_or_the_user_takes_them(run, trial):
         ("--survival s.csv", "one column of times"),
         ("--imputations 5", "goes with --imputed"),
         ("--times 5", "goes with --survival"),
+        ("--after 5", "goes with --survival"),
+        ("--restricted-mean m.csv", "--restricted-mean is for one column of times"),
     ],
 )
 def test_errors_name_the_remedy(run, trial, words, message):

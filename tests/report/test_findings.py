@@ -82,10 +82,13 @@ def test_a_covariate_that_another_determines_gets_no_effect_of_its_own(rng):
 def test_groups_differ_and_an_unseen_median_gets_no_number(rng):
     group = np.repeat(["early", "late"], 60)
     times = rng.exponential(np.where(group == "early", 2, 60))
-    differ, medians, censored = told(bnp.censored(times.clip(max=10), times < 10), group=group)
+    differ, medians, means, censored = told(bnp.censored(times.clip(max=10), times < 10), group=group)
     assert differ.startswith("The groups early and late differ")
-    assert "beyond 10, the last value seen in group late" in medians
+    assert "not reached by 10 in group late" in medians
     assert numbers(medians)[2] < np.median(times[:60]) < numbers(medians)[3]
+    until, *_, low, high = numbers(means.replace("95%", ""))
+    assert until == 10 and low < times[60:].clip(max=10).mean() < high
+    assert "as far as both were observed" in differ and "ends at 10" in censored
     assert censored.startswith(f"{(times >= 10).sum()} values are censored")
 
 

@@ -110,6 +110,26 @@ test_that("Surv columns are censored, in groups too", {
   expect_error(bnp_fit(survival::Surv(1:9, 2:10, rep(1, 9))), "late entry")
 })
 
+test_that("answers past follow-up warn, and the restricted mean is the area under the curve", {
+  skip_if_not_installed("survival")
+  cut <- with(survival::lung, data.frame(days = survival::Surv(pmin(time, 300), status == 2 & time <= 300), sex))
+  times <- quick(cut["days"])
+  expect_warning(predict(times, type = "survival", at = 400), 'ends at 300.*type = "restricted_mean", at = 300')
+  expect_warning(predict(times, type = "mean"), "rests on the prior")
+  curve <- predict(times, type = "survival", at = 1:300 - 0.5)$estimate
+  found <- predict(times, type = "restricted_mean", at = 300)
+  expect_equal(found$estimate, sum(curve), tolerance = 1e-3)
+  meier <- summary(survival::survfit(days ~ 1, cut), rmean = 300)$table
+  expect_lt(abs(found$estimate - meier[["rmean"]]), meier[["se(rmean)"]])
+  expect_equal(predict(times, type = "survival", at = 249.5, after = 99.5)$estimate, curve[250] / curve[100])
+  expect_error(predict(times, type = "hazard", at = 200, after = 100), "after goes only with")
+  expect_error(predict(times, type = "restricted_mean"), "Give at: the finite times")
+  drawn <- plot(times)
+  expect_equal(max(drawn$data$x), 300)
+  expect_match(drawn$labels$caption, "Follow-up of days ends at 300")
+  expect_output(print(summary(quick(days ~ factor(sex), cut))), "restricted mean up to 300")
+})
+
 test_that("the plots show the fit's own numbers", {
   points <- ggplot2::layer_data(plot(fit, column = c("length", "noise")))
   expect_setequal(points$x, table$length)
