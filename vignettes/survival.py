@@ -57,8 +57,16 @@ median = fit.quantile(0.5, band=True)
 median
 
 # %% [markdown]
+# With `after=`, the survival is that of the patients who have already lived so long. Of those who reach one
+# year, about a third reach two.
+
+# %%
+second_year = fit.survival(730, after=365, band=True)
+second_year
+
+# %% [markdown]
 # A Kaplan-Meier curve has no hazard until it is smoothed, but a mixture has one. Here it is in deaths for
-# every 100 patients a month. It rises with time, and its band widens as fewer patients are left.
+# every 100 patients a month. It rises in the first year, and its band widens as fewer patients are left.
 
 # %%
 hazard = 100 * 30.4 * fit.hazard(days, band=True)
@@ -79,13 +87,20 @@ medians = by_sex.quantile(0.5, group=["female", "male"], band=True)
 medians.round()
 
 # %% [markdown]
-# The women's median is longer by about four months.
-#
+# The women's median is longer by about four months. The data does not give their mean, because some patients
+# outlived the study. It does give the restricted mean, which is the area under the curve up to a chosen time.
+# In the first two years, women live about three months longer than men.
+
+# %%
+lived = by_sex.restricted_mean(730, group=["female", "male"], band=True)
+lived.round()
+
+# %% [markdown]
 # ## Given covariates
 #
 # A formula makes the whole distribution depend on the covariates. `ecog` is the physician's rating of how
 # the patient manages, from 0 for no symptoms upwards. One patient has no rating, and is kept. The last table
-# of the summary gives each covariate's effect on the mean, in days.
+# of the summary gives each covariate's effect on the restricted mean, in days.
 
 # %%
 model = bnp.fit("days ~ sex + age + ecog", data=patients, max_sweeps=50_000, seed=1)
@@ -104,14 +119,15 @@ one_year.round(2)
 assert all(each.checks()["ok"].all() for each in (fit, by_sex, model))
 assert 0.37 < alive["estimate"].iloc[1] < 0.45 and 0.1 < alive["estimate"].iloc[2] < 0.14
 assert 290 < median["estimate"].iloc[0] < 325 and 100 < -medians["estimate"].diff().iloc[1] < 150
-assert hazard["estimate"].is_monotonic_increasing and (hazard["high"] - hazard["low"]).is_monotonic_increasing
+assert 0.28 < second_year["estimate"].iloc[0] < 0.38 and 70 < -lived["estimate"].diff().iloc[1] < 125
+assert hazard["estimate"].diff().iloc[1] > 0 and (hazard["high"] - hazard["low"]).is_monotonic_increasing
 assert (one_year["estimate"].to_numpy().reshape(2, 3).argsort() == [2, 1, 0]).all()
 
 # %% [markdown]
 # ## What this assumes
 #
 # Censoring must say nothing about a patient's prospects, beyond what the covariates say. The longest
-# follow-up is 1,022 days, and past that the curves come from the components' shape alone. A mean depends on
-# that tail, so prefer medians and the survival at a given time.
+# follow-up is 1,022 days, and past that the fit rests on the prior. The plots stop there, and any answer that
+# needs later times, as a mean does, comes with a `FollowUpWarning`.
 #
 # For times that are known only to lie between two visits, use `bnp.censored(left=, right=)`.

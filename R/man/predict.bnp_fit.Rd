@@ -28,8 +28,8 @@
 \section{Times past follow-up}{
 Where some times are censored on the right, follow-up ends at the last time that was recorded; each group has its own
 end. The data says how many may outlast it, but not by how long. An answer that depends on that rests on the prior,
-and gives a warning: a density, distribution function, survival or hazard past the end, a quantile whose interval reaches past it, and
-any mean. The restricted mean up to the end does not depend on it. The same holds below the lowest limit of
+and gives a warning: a density, distribution function, survival or hazard past the end, a quantile whose interval
+reaches past it, and any mean. The restricted mean up to the end does not depend on it. The same holds below the lowest limit of
 detection of a column that is censored on the left.
 }
 \value{

@@ -122,7 +122,7 @@ class FollowUp:
             )
         return (
             f"Follow-up of {name!r} ends at {places}, and {answer} depends on the time past it, where the "
-            f"fit rests on the prior. Keep to times up to {limit}, or use the restricted mean: "
+            f"fit rests on the prior. Keep to times up to {limit}, as the restricted mean does: "
             f"{remedies.phrase('restricted_mean', limit)}."
         )
 

@@ -134,8 +134,8 @@ def _chances(fit: Posterior, column: int) -> str:
     name, cells = fit.columns[column], fit.data.all_cells[:, column]
     low, high = quartiles = np.quantile(cells[np.isfinite(cells)], [0.25, 0.75])
     step = 10 ** np.floor(np.log10((high - low or abs(high) or 1) / 2))
-    points, (start, end) = np.round(quartiles / step) * step, fit.follow_up.limits(column)
-    points = np.unique(points.clip(start, end))
+    step = max(step, 1) if fit.data.columns[column].discrete else step
+    points = np.unique((np.round(quartiles / step) * step).clip(*fit.follow_up.limits(column)))
     table = densities.survival(fit, points, Query(dimension=name, band=True)).map(percent)
     chances = [
         f"above {about(point, step / 100)} is {row.estimate} (95% interval {row.low} to {row.high})"
