@@ -40,6 +40,8 @@ class Column:
     step: float = 0.0
     #: Whether the model takes a rounded value as its interval, and not as exact.
     by_interval: bool = False
+    #: Whether the model takes it for censored below, as at a limit of detection, and above, as a time is.
+    open_ends: tuple[bool, bool] = (False, False)
     derivation: Derivation | None = None
     #: Which of "kind", "link" and "step" the package guessed. The others were declared.
     guessed: frozenset[str] = frozenset()

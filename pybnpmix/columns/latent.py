@@ -41,7 +41,9 @@ def latent_interval(column: Column, cells: Floats) -> Floats:
         bounds = np.column_stack([link.cut_below(cells[:, 0]), link.cut(cells[:, 1])])
     if step:
         rounded, (floor, ceiling) = is_exact(bounds), link.support
-        low, high = cells[rounded, 0] - step / 2, cells[rounded, 0] + step / 2
+        # An event that is recorded at t came after the time before, and so Kaplan-Meier's S(t) is P(T > t).
+        below = step if column.open_ends[1] else step / 2
+        low, high = cells[rounded, 0] - below, cells[rounded, 0] + (step - below)
         # Beside a point mass, the interval reaches to it.
         low = np.where(low < floor + step * (floor in link.masses), floor, low)
         high = np.where(high > ceiling - step * (ceiling in link.masses), ceiling, high)

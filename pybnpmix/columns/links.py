@@ -25,7 +25,8 @@ _BEND = 0.2
 _OVERFLOW = 40.0
 
 
-def _expected(function: Callable[[Floats], Floats], centre: Floats, sd: Floats) -> Floats:
+def expected(function: Callable[[Floats], Floats], centre: Floats, sd: Floats) -> Floats:
+    """Gives the mean of a function of a normal."""
     return sum(w * function(centre + node * sd) for node, w in zip(NODES, WEIGHTS, strict=True))  # type: ignore[return-value]
 
 
@@ -56,11 +57,16 @@ class Link(ABC):
 
     def mean(self, centre: Floats, sd: Floats) -> Floats:
         """Gives the mean of the value, when the latent is normal."""
-        return _expected(self.value, centre, sd)
+        return expected(self.value, centre, sd)
 
     @property
     def scale(self) -> str | None:
         """The name of the scale, unless it is linear away from the bounds."""
+        return None
+
+    @property
+    def log_unit(self) -> float | None:
+        """On a log scale, the change of the latent value that multiplies the value by e."""
         return None
 
     @property
@@ -96,6 +102,10 @@ class Smooth(Link):
     @property
     def scale(self) -> str | None:
         return None if not self.logarithmic else "logit" if len(self._ends) == 2 else "log"
+
+    @property
+    def log_unit(self) -> float | None:
+        return self.bend if self.logarithmic else None
 
     def value(self, latent: Floats) -> Floats:
         y = np.clip(latent, self.floor, self.ceiling)
@@ -195,6 +205,10 @@ class Count(Link):
     def scale(self) -> str | None:
         return self.smooth.scale
 
+    @property
+    def log_unit(self) -> float | None:
+        return self.smooth.log_unit
+
     def value(self, latent: Floats) -> Floats:
         return np.maximum(np.ceil(self.smooth.value(latent) - 0.5), 0) + 0.0
 
@@ -210,7 +224,7 @@ class Count(Link):
     def mean(self, centre: Floats, sd: Floats) -> Floats:
         """Sums P(Y > k) over k, where the smooth value stands in for the large k."""
         small = sum(ndtr((centre - cut) / sd) for cut in self.cut(np.arange(_SUMMED, dtype=float)))
-        return small + _expected(lambda z: np.maximum(self.smooth.value(z) - _SUMMED, 0), centre, sd)
+        return small + expected(lambda z: np.maximum(self.smooth.value(z) - _SUMMED, 0), centre, sd)
 
 
 @dataclass(frozen=True, eq=False)

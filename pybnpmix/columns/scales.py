@@ -58,7 +58,7 @@ def _asinh_grid(bounds: Floats) -> list[tuple[float, float]]:
     return list(dict.fromkeys((float(centre), max(float(width), least)) for centre, width in found))
 
 
-def _within(bounds: Floats, mean: Floats, sd: Floats) -> tuple[Floats, Floats, Floats]:
+def normal_within(bounds: Floats, mean: Floats, sd: Floats) -> tuple[Floats, Floats, Floats]:
     """Gives a normal's log density or log probability at each cell, and its mean and variance within it."""
     a, b = (bounds[..., 0] - mean) / sd, (bounds[..., 1] - mean) / sd
     log_peak = -0.5 * np.log(2 * np.pi)
@@ -80,7 +80,7 @@ def _residuals(bounds: Floats, design: Floats) -> Floats:
     for _ in range(1 if is_exact(bounds).all() else _STEPS):
         line = values @ inverse.T @ design.T
         sd = np.sqrt(((values - line) ** 2 + spread).mean(axis=1, keepdims=True)) + 1e-12 * np.abs(line).max()
-        _, values, spread = _within(bounds, line, sd)
+        _, values, spread = normal_within(bounds, line, sd)
     return bounds - line[..., None]  # type: ignore[no-any-return]
 
 
@@ -102,7 +102,7 @@ def _evidence(bounds: Floats, counts: Floats, normals: int) -> Floats:
         scatter = (share * ((values - mean) ** 2 + spread)).sum(axis=2, keepdims=True)
         # One more row of the pooled variance keeps a component from closing on a point.
         sd = np.sqrt((scatter + scatter.sum(axis=1, keepdims=True) / n) / (size + 1) + 1e-8)
-        logs, values, spread = _within(bounds[:, None], mean, sd)
+        logs, values, spread = normal_within(bounds[:, None], mean, sd)
         logs += np.log(size / size.sum(axis=1, keepdims=True) * (1 - 1 / n))
         top = np.maximum(logs.max(axis=1), stray)
         terms = np.exp(logs - top[:, None])

@@ -81,22 +81,20 @@ class CategoricalFamily(Family):
     def levels(self) -> Floats:
         return self.values[0]
 
-    def _select(self, columns: list[int]) -> "CategoricalFamily":
+    def select(self, columns: list[int]) -> "CategoricalFamily":
         kept = {
             name: tuple(getattr(self, name)[a] for a in columns) for name in ("values", "labels", "shares")
         }
         return replace(self, scaling=self.scaling.select(columns), **kept)
 
     def of_column(self, column: int) -> Family:
-        return self._select([column])
+        return self.select([column])
 
     def _log_shares(self, atoms: Floats, column: int) -> Floats:
         return atoms[..., self.starts[column] : self.starts[column + 1]]
 
     def marginal(self, atoms: Floats, columns: list[int]) -> tuple[Family, Floats]:
-        return self._select(columns), np.hstack(
-            [atoms[:, :1], *(self._log_shares(atoms, a) for a in columns)]
-        )
+        return self.select(columns), np.hstack([atoms[:, :1], *(self._log_shares(atoms, a) for a in columns)])
 
     def coordinates(self, y: Floats) -> Floats:
         """Indicators of the commonest levels."""

@@ -78,6 +78,11 @@ class Family(ABC):
         return self.p
 
     @property
+    def splits(self) -> int:
+        """The latent columns that stand for labels."""
+        return 0
+
+    @property
     def discrete(self) -> bool:
         """Whether the density is a probability mass function."""
         return False

@@ -41,8 +41,8 @@ class Columns:
 
     def own(self, values: dict[str, T]) -> dict[str, T]:
         """The inverse of `tagged`, which leaves out what belongs to other children."""
-        plain = {tag: tag.partition("[")[0] for tag in values}
-        return {name: values[tag] for tag, name in plain.items() if tag == self.tag(name)}
+        suffix = self.tag("")
+        return {tag.removesuffix(suffix): value for tag, value in values.items() if tag.endswith(suffix)}
 
     def scalars(self, values: dict[str, Floats]) -> dict[str, Floats]:
         """The child's (T, ...) values as (T,) columns, each of which says which columns it is about."""
@@ -117,6 +117,10 @@ class ProductFamily(Family):
     @property
     def width(self) -> int:
         return sum(family.width + 1 for family in self.families) - 1
+
+    @property
+    def splits(self) -> int:
+        return sum(family.splits for family in self.families)
 
     @property
     def discrete(self) -> bool:

@@ -39,7 +39,7 @@ class SubspaceFamily(Gaussian):
         basis, offset = np.eye(len(columns))[:, free], np.zeros(len(columns))
         for j, column in enumerate(columns):
             if (own := column.derivation) is not None:
-                offset[j], basis[j] = own.offset, [own.weights[columns[a].name] for a in free]
+                offset[j], basis[j] = own.offset, [own.weights.get(columns[a].name, 0) for a in free]
         return cls(whole.scaling, whole, np.array(free), basis, offset)
 
     @property

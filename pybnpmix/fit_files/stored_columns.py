@@ -34,6 +34,7 @@ def encode_column(column: Column) -> dict[str, Any]:
     derivation = column.derivation and column.derivation._asdict()
     return plain | {
         "by_interval": column.by_interval,
+        "open_ends": list(column.open_ends),
         "derivation": derivation,
         "guessed": sorted(column.guessed),
     }
@@ -94,6 +95,7 @@ def decode_column(saved: dict[str, Any]) -> Column:
     if derivation is not None:
         weights = {name: _finite(weight) for name, weight in derivation["weights"].items()}
         derivation = Derivation(_finite(derivation["offset"]), weights)
+    below, above = saved.get("open_ends", (False, False))
     return Column(
         name=saved["name"],
         kind=_kind(saved["kind"]),
@@ -102,6 +104,7 @@ def decode_column(saved: dict[str, Any]) -> Column:
         link=_link(saved["link"]),
         step=_finite(saved["step"], 0),
         by_interval=bool(saved["by_interval"]),
+        open_ends=(bool(below), bool(above)),
         derivation=derivation,
         guessed=frozenset(map(str, saved["guessed"])),
     )

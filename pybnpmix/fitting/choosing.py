@@ -16,10 +16,10 @@ from pybnpmix.columns.scales import ROWS, Scale, propose_scale
 from pybnpmix.fit_files.checkpoint import Checkpoint
 from pybnpmix.fitting.trials import best_proposal
 from pybnpmix.inputs import remedies
-from pybnpmix.inputs.cells import is_censored
-from pybnpmix.inputs.messages import count, warn
+from pybnpmix.inputs.cells import is_censored, is_missing, open_ends
+from pybnpmix.inputs.messages import count, listing, rows, warn
 from pybnpmix.inputs.scaling import Scaling
-from pybnpmix.kernels.adaptive import AdaptiveNormal, AdaptiveRegression
+from pybnpmix.kernels.adaptive import AdaptiveNormal, AdaptiveProbit, AdaptiveRegression
 from pybnpmix.kernels.categorical import Categorical
 from pybnpmix.kernels.contract import Kernel
 from pybnpmix.kernels.linked import read_resolution, require_kinds, steps_by_name
@@ -39,8 +39,11 @@ from pybnpmix.weights.pitman_yor import DirichletProcess
 
 #: The strength is near 0 but has a long tail: a component has to earn its place, yet there may be dozens.
 WEIGHTS = DirichletProcess(strength_prior=(0.1, 8.0))
-#: Fewer copies than this share of the rows move no estimate by much, and only the summary tells of them.
+#: A share of the rows that is few. Fewer copies move no estimate by much, and only the summary tells of them.
+#: Fewer negative values among times look like mistakes.
 _NOTABLE = 0.05
+#: The most latent columns for labels. With about this many, a fit takes up to eight times as long as with none.
+_SPLITS = 24
 
 
 def choose_weights(data: Dataset) -> Weights:
@@ -69,6 +72,19 @@ def with_copies(data: Dataset, resolution: Any) -> Dataset:
             DataWarning,
         )
     return data
+
+
+def _warn_of_negative_times(data: Dataset, declared: Mapping[str, Kind]) -> None:
+    """Names a few values below zero in a right-censored column, which would put part of its mass there."""
+    for j in np.flatnonzero(open_ends(data.all_cells)[:, 1]):
+        name, negative = data.y_names[j], (data.y[:, j] < 0) & ~is_missing(data.all_cells[:, j])
+        if name not in declared and 0 < negative.mean() < _NOTABLE:
+            warn(
+                f"The censored column {name!r} is negative in {rows(data.index[negative])}, with "
+                f"{listing(data.y[negative, j].tolist(), 3)}, so it is not fitted as times. Correct those "
+                f"values, or give {remedies.argument('types', {name: 'continuous'})} if they are right.",
+                DataWarning,
+            )
 
 
 def _as_response(data: Dataset, name: str, kind: Kind, declared: bool) -> Kind:
@@ -104,6 +120,14 @@ def _design(data: Dataset) -> Floats | None:
     return np.eye(len(data.levels))[data.group] if few else None
 
 
+def _probits(data: Dataset, kinds: Mapping[str, Kind]) -> list[str]:
+    """Chooses the labels that become probits: all if `_SPLITS` allows, or else those of two levels."""
+    columns = zip(data.y_names, data.y.T, strict=True)
+    splits = {name: len(np.unique(values)) - 1 for name, values in columns if kinds[name] == "categorical"}
+    every, binary = [n for n in splits if splits[n] > 0], [n for n in splits if splits[n] == 1]
+    return every if sum(splits.values()) <= _SPLITS else binary if len(binary) <= _SPLITS else []
+
+
 @dataclass(frozen=True, eq=False)
 class Plan:
     """The kinds of a table's columns, from which a kernel is made for any choice of scales."""
@@ -114,9 +138,13 @@ class Plan:
     free: list[str]
     #: For each copy in other units: its source, and the intercept and slope between them.
     multiples: dict[str, tuple[str, float, float]]
+    #: The columns with values that are known only to lie beyond some limit.
+    censored: list[str]
+    #: The categorical columns that are probits. Any others are independent within a component.
+    probits: list[str]
 
     @classmethod
-    def of(cls, data: Dataset, declared: Mapping[str, Kind], resolution: Any) -> "Plan":
+    def of(cls, data: Dataset, declared: Mapping[str, Kind], resolution: Any, large: bool) -> "Plan":
         """Guesses each kind that is not declared."""
         check_magnitude(data)
         require_kinds(data, declared)
@@ -140,31 +168,43 @@ class Plan:
             kinds = {name: _as_response(data, name, kind, name in declared) for name, kind in kinds.items()}
         steps = read_resolution(resolution)
         free = [name for name in numeric if kinds[name] != "ordinal" and name not in {*sums, *multiples}]
-        return cls(
-            kinds, steps_by_name(steps, names) if isinstance(steps, list | dict) else steps, free, multiples
-        )
+        steps = steps_by_name(steps, names) if isinstance(steps, list | dict) else steps
+        censored = [name for name in free if open_ends(data.select([names.index(name)]).all_cells).any()]
+        return cls(kinds, steps, free, multiples, censored, [] if large else _probits(data, kinds))
+
+    @property
+    def logs(self) -> list[str]:
+        """The censored columns that have one bound. Their scale is a log, since no data lies where it matters."""
+        return [name for name in self.censored if np.isfinite(support_of(self.kinds[name])).sum() == 1]
 
     def kernel(self, data: Dataset, scales: Mapping[str, Scale]) -> Kernel:
-        """Makes `AdaptiveNormal` for the numbers and `Categorical` for the labels; or a regression."""
-        scales = dict(scales)
+        """Makes a normal of the numbers and the probits, times `Categorical` for any other labels."""
+        scales = {**scales, **dict.fromkeys(self.logs, "log")}
         for name, (source, intercept, slope) in self.multiples.items():
             if isinstance(scale := scales.get(source), tuple):
                 scales[name] = intercept + slope * scale[0], abs(slope) * scale[1]
             elif self.kinds[name] != "continuous":
                 scales[name] = scale
         numbers = {name: self.kinds[name] for name in data.y_names if self.kinds[name] != "categorical"}
-        labels, steps = tuple(name for name in data.y_names if name not in numbers), self.steps
-        normal = (AdaptiveNormal if data.x is None else AdaptiveRegression)(
-            resolution={name: steps[name] for name in numbers if name in steps}
-            if isinstance(steps, dict)
-            else steps,
-            types=numbers,
-            log=[name for name in numbers if scales.get(name) == "log"],
-            asinh={name: scales[name] for name in numbers if isinstance(scales.get(name), tuple)},
-        )
-        if numbers and labels:
-            return Product({tuple(numbers): normal, labels: Categorical()})
-        return normal if numbers else Categorical()
+        steps = self.steps
+        settings: dict[str, Any] = {
+            "resolution": {n: steps[n] for n in numbers if n in steps} if isinstance(steps, dict) else steps,
+            "types": numbers,
+            "log": [name for name in numbers if scales.get(name) == "log"],
+            "asinh": {name: scales[name] for name in numbers if isinstance(scales.get(name), tuple)},
+            "censored": [name for name in numbers if name in self.censored],
+        }
+        if data.x is not None:
+            return AdaptiveRegression(**settings)
+        joint = tuple(name for name in data.y_names if name in numbers or name in self.probits)
+        if (probits := [name for name in joint if name not in numbers]) and len(joint) > 1:
+            normal: Kernel = AdaptiveProbit(labels=probits, **settings)
+        elif numbers:
+            normal = AdaptiveNormal(**settings)
+        else:
+            return Categorical()
+        others = tuple(name for name in data.y_names if name not in joint)
+        return Product({joint: normal, others: Categorical()}) if others else normal
 
     def proposals(self, data: Dataset) -> list[dict[str, Scale]]:
         """Lists the different choices of scales that are worth a trial, with the likeliest first.
@@ -178,7 +218,7 @@ class Plan:
             return {name: scale} if (scale := propose_scale(columns[name], cells, design)) else {}
 
         alone, given, design = dict[str, Scale](), dict[str, Scale](), _design(data)
-        for name in self.free:
+        for name in (name for name in self.free if name not in self.logs):
             alone |= best(name, None)
             if design is not None:
                 given |= best(name, design)
@@ -195,7 +235,8 @@ def automatic_model(
 ) -> tuple[Dataset, Model]:
     """Chooses the model, and describes the columns with what was guessed of each."""
     distinct = data.distinct
-    plan = Plan.of(distinct, declared, resolution)
+    _warn_of_negative_times(distinct, declared)
+    plan = Plan.of(distinct, declared, resolution, large=sampler is not None)
     with announce_compiling(how.progress is not None):
         scales = best_proposal(distinct, plan.kernel, plan.proposals(distinct), sampler, choose_weights)
     data, model = choose_model(data, plan.kernel(distinct, scales), choose_weights(data), sampler)

@@ -67,7 +67,7 @@ def _choose(
     data: Dataset, declared: Mapping[str, Any], resolution: Any, how: Execution
 ) -> tuple[Dataset, Model]:
     """Chooses a model with at most one column of intervals, which is all that a shard can integrate out."""
-    described = Plan.of(data, declared, resolution).kernel(data, {}).described(data)
+    described = Plan.of(data, declared, resolution, large=True).kernel(data, {}).described(data)
     plain = {}
     if len(names := interval_columns(described)) > 1:
         censored = dict(zip(data.y_names, map(np.any, is_censored(data.all_cells).T), strict=True))

@@ -4,7 +4,8 @@ Cells are an (m, p, 2) array of lower and upper bounds. They are equal for an ex
 for a missing one. A label's value is its position among the column's levels.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -36,6 +37,11 @@ def is_missing(cells: Floats) -> Bools:
 
 def is_censored(cells: Floats) -> Bools:
     return ~(is_exact(cells) | is_missing(cells))
+
+
+def open_ends(cells: Floats) -> Bools:
+    """(p, 2) whether any value of a column is known only to lie below some bound, and whether any above."""
+    return (np.isinf(cells) & is_censored(cells)[..., None]).any(axis=0)  # type: ignore[return-value]
 
 
 def exact_values(cells: Floats) -> Floats:
@@ -122,6 +128,17 @@ def _interval_cells(table: Table, name: str) -> Floats:
             f"The intervals in {table.describe(name)} must be of numbers, with nothing but numbers beside "
             f"them. Make them with {remedies.phrase('censored')}."
         ) from None
+
+
+def outlasting(table: Table, counts: Collection[str]) -> Table:
+    """Reads a count that `censored` gives as [c, inf] as over c, which is the convention of R's ``Surv``."""
+    frame = table.frame.copy(deep=False)
+    for name in frame.columns.intersection(list(counts)):
+        if getattr(frame[name].dtype, "closed", None) == "both":
+            low, high = (np.asarray(end, float) for end in (frame[name].array.left, frame[name].array.right))
+            low = np.where(np.isposinf(high) & np.isfinite(low), np.nextafter(low, np.inf), low)
+            frame[name] = pd.arrays.IntervalArray.from_arrays(low, high, closed="both")
+    return replace(table, frame=frame)
 
 
 def _level_cells(table: Table, name: str, levels: Sequence[Any], unseen: bool) -> Floats:

@@ -4,6 +4,7 @@ A parameter that is left out gets a weakly informative default that follows the 
 """
 
 from pybnpmix.kernels.adaptive.normals import AdaptiveNormal, StudentT
+from pybnpmix.kernels.adaptive.probits import AdaptiveProbit
 from pybnpmix.kernels.adaptive.regressions import AdaptiveRegression
 from pybnpmix.kernels.categorical import Categorical
 from pybnpmix.kernels.classical import Beta, Gamma, Laplace, Poisson
@@ -18,6 +19,7 @@ from pybnpmix.kernels.regression import ConjugateRegression, IndependentNormal, 
 
 __all__ = [
     "AdaptiveNormal",
+    "AdaptiveProbit",
     "AdaptiveRegression",
     "StudentT",
     "Normal",

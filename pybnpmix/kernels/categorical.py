@@ -71,7 +71,7 @@ class Categorical(Kernel):
                     f"{rows(data.index[censored])}. Make those values missing, or the column ordinal."
                 )
 
-    def family(self, data: Dataset) -> Family:
+    def family(self, data: Dataset) -> CategoricalFamily:
         found = [np.unique(column[~np.isnan(column)], return_counts=True) for column in data.known.T]
         values, shares = tuple(v for v, _ in found), tuple(counts / counts.sum() for _, counts in found)
         return CategoricalFamily(Scaling.identity(len(found)), values, data.level_labels, shares)

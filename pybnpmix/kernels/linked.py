@@ -48,6 +48,10 @@ def steps_by_name(resolution: Any, names: tuple[str, ...]) -> dict[str, float]:
     return dict(zip(names, validate.vector("resolution", resolution, len(names)).tolist(), strict=True))
 
 
+def read_names(names: Any) -> list[str]:
+    return [] if names is None else [str(name) for name in np.array(names, object).flat]
+
+
 def _read_asinh(asinh: Any) -> dict[str, tuple[float, float]]:
     if not isinstance(asinh, Mapping) or any(np.shape(pair) != (2,) for pair in asinh.values()):
         raise TypeError(
@@ -88,7 +92,7 @@ class OnLatentScale(Kernel):
 
     def __post_init__(self) -> None:
         types = {name: kind for name, kind in read_types(self.types).items() if kind != "continuous"}
-        logs = [] if self.log is None else [str(name) for name in np.array(self.log, object).flat]
+        logs = read_names(self.log)
         asinh = {} if self.asinh is None else _read_asinh(self.asinh)
         for name in (name for name, kind in types.items() if kind == "categorical"):
             raise ValueError(f"{name!r} is categorical, so give it to kernels.Categorical in a Product.")

@@ -10,7 +10,7 @@ import pandas as pd
 
 from pybnpmix.columns.column import Column
 from pybnpmix.inputs import design, dtypes, labels
-from pybnpmix.inputs.cells import exact_cells, exact_values, is_exact, read_cells
+from pybnpmix.inputs.cells import exact_cells, exact_values, is_exact, outlasting, read_cells
 from pybnpmix.inputs.messages import rows as named_rows
 from pybnpmix.inputs.messages import warn
 from pybnpmix.inputs.table import Table, as_points, as_table, is_table
@@ -147,6 +147,10 @@ class Dataset:
 
     def read(self, table: Table, unseen: bool = False) -> Floats:
         """Reads the cells of some columns of y. If ``unseen`` labels are allowed, they are -1."""
+        if counts := [
+            column.name for column in self.columns if column.kind == "count" and column.open_ends[1]
+        ]:
+            table = outlasting(table, counts)
         return read_cells(table, _levels(self.categories), unseen)
 
     @property

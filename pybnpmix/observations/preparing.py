@@ -12,7 +12,15 @@ from pybnpmix.columns import screening
 from pybnpmix.columns.column import LEVELLED, require_columns
 from pybnpmix.columns.screening import Reason
 from pybnpmix.inputs import codes, design, dtypes, limits, remedies
-from pybnpmix.inputs.cells import MISSING, exact_cells, is_censored, is_missing, read_cells, stand_ins
+from pybnpmix.inputs.cells import (
+    MISSING,
+    exact_cells,
+    is_censored,
+    is_missing,
+    outlasting,
+    read_cells,
+    stand_ins,
+)
 from pybnpmix.inputs.messages import count, rows, warn
 from pybnpmix.inputs.table import Table, as_table, shared_index
 from pybnpmix.numerics.arrays import Floats
@@ -70,6 +78,8 @@ def prepare(
         limits.require_within(limits.COLUMNS, tables["y"].frame.shape[1], "y", "columns", remedy)
     responses = formula.response_variables(y, tables["y"]) if is_formula else list(tables["y"].frame.columns)
     reasons = {} if types is None else dotted | _screen(tables, responses, types, is_formula)
+    if counts := [name for name in responses if (types or {}).get(name) == "count"]:
+        tables["y"] = outlasting(tables["y"], counts)
     as_given = dict(tables)
     x_gaps = _fill_covariates(tables, responses) if na == "impute" else {}
     tables, omitted = _complete_rows(tables, na, responses if na == "impute" else reasons)

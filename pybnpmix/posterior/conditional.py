@@ -58,7 +58,7 @@ class Conditional(Mixtures):
     def weights_at(self, points: Points) -> Floats:
         return responsibilities(self._others, self._conditions(points))
 
-    def law(self, points: Points) -> Any:
+    def _plain_law(self, points: Points) -> Any:
         at = self._conditions(points)
         return self.family.laws(self.atoms, self._cells(at.all_cells), at.x, [0])[0]
 

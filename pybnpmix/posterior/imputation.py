@@ -18,7 +18,8 @@ _DRAWS, _NEGLIGIBLE = 250, 1e-4
 def _centre(law: Any, weights: Floats, rows: Ints) -> Floats:
     """(rows,) the mean, or the likeliest level. ``weights`` are (C, rows), and sum to 1 in each draw."""
     if isinstance(law, LevelLaw):
-        return law.levels[(weights.T @ law.shares[:, 0]).argmax(axis=1)]  # type: ignore[no-any-return]
+        shares = law.shares if law.shares.shape[1] == 1 else law.shares[:, rows]
+        return law.levels[np.einsum("cr,crl->rl", weights, shares).argmax(axis=1)]  # type: ignore[no-any-return]
     if not isinstance(law, NormalLaw | LinkedLaw):
         return (weights * law.mean()).sum(axis=0) / weights.sum(axis=0)  # type: ignore[no-any-return]
     row, component = np.nonzero(np.minimum(_NEGLIGIBLE, weights.max(axis=0))[:, None] <= weights.T)

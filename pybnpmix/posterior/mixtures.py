@@ -17,6 +17,7 @@ from pybnpmix.numerics.native import native
 from pybnpmix.numerics.pointers import IntVec, Mat, Vec, after, copy, submatrix
 from pybnpmix.numerics.structs import Struct
 from pybnpmix.posterior.draws import Draws
+from pybnpmix.posterior.stretch import Stretch
 from pybnpmix.samplers.model import Model
 from pybnpmix.weights.gates import Gates
 from pybnpmix.weights.recognition import recognised
@@ -63,8 +64,6 @@ class Points:
 
 #: Gives (segments, m) values for mixtures without groups.
 Reading = Callable[["Mixtures", Points], Floats]
-#: Gives (m,) one value of a reading for all segments, as `Mixtures.mean` does.
-Estimate = Callable[["Mixtures", Reading, Points], Floats]
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,6 +80,7 @@ class Mixtures:
     segments: int
     #: What multiplies the weights at a point.
     gates: Gates = field(default_factory=Gates)
+    stretch: Stretch = field(default_factory=Stretch)
 
     @classmethod
     def of(cls, draws: Draws, family: Family, model: Model | None) -> "Mixtures":
@@ -122,7 +122,12 @@ class Mixtures:
         parts = [
             self.family.marginal(self.atoms[i : i + step], columns) for i in range(0, len(self.atoms), step)
         ]
-        return replace(self, family=parts[0][0], atoms=np.concatenate([atoms for _, atoms in parts]))
+        atoms = np.concatenate([atoms for _, atoms in parts])
+        return replace(self, family=parts[0][0], atoms=atoms, stretch=self.stretch.select(columns))
+
+    def stretched(self) -> "Mixtures":
+        """With each draw's own speed of time past follow-up."""
+        return replace(self, stretch=self.stretch.drawn(self.segments)) if self.stretch.limits else self
 
     @cached_property
     def behind(self) -> dict[int, Ints]:
@@ -152,6 +157,9 @@ class Mixtures:
 
     def law(self, points: Points) -> Any:
         """Of one column: the components' distributions, (C, m) or (C, 1)."""
+        return self.stretch.law(self._plain_law(points), self.segment, points.group)
+
+    def _plain_law(self, points: Points) -> Any:
         return self.family.distribution(self.atoms[:, None], points.x)
 
     def draw_from(self, components: Ints, points: Points, rng: np.random.Generator) -> Floats:
@@ -247,13 +255,6 @@ class Mixtures:
         """(m,) the reading of the posterior mean distribution."""
         return self.pooled().read(reading, points)[0]
 
-    def mean_of_draws(self, reading: Reading, points: Points) -> Floats:
-        """(m,) the mean of the draws' own readings, which is not `mean` if the reading is a ratio."""
-        found = np.empty(len(points))
-        for rows, values in self.each(reading, points):
-            found[rows] = values.mean(axis=0)
-        return found
-
 
 class _Task(Struct):
     likelihood: Likelihood
@@ -315,9 +316,23 @@ def _at_points(mixtures: Mixtures, points: Points, as_log: bool) -> Floats:
     return out
 
 
+def _density(mixtures: Mixtures, points: Points, as_log: bool) -> Floats:
+    found = mixtures.evaluate(points, as_log)
+    if mixtures.stretch.active and mixtures.p == 1:
+        rows = np.flatnonzero(mixtures.stretch.beyond(points.all_cells[:, 0], points.group))
+        step = 1 + BLOCK // len(mixtures.weight)
+        for some in (rows[start : start + step] for start in range(0, len(rows), step)):
+            at = points[some]
+            with np.errstate(all="ignore"):  # empty components can be absurdly wide
+                terms = mixtures.weights_at(at) * mixtures.law(at).density_beyond(at.all_cells[:, 0])
+                totals = np.add.reduceat(terms, mixtures.starts[:-1])
+                found[:, some] = np.log(totals) if as_log else totals
+    return found
+
+
 def density(mixtures: Mixtures, points: Points) -> Floats:
-    return mixtures.evaluate(points, False)
+    return _density(mixtures, points, False)
 
 
 def log_density(mixtures: Mixtures, points: Points) -> Floats:
-    return mixtures.evaluate(points, True)
+    return _density(mixtures, points, True)

@@ -32,12 +32,15 @@ from pybnpmix.posterior.follow_up import FollowUp
 from pybnpmix.posterior.geometry import Geometry
 from pybnpmix.posterior.mixtures import Mixtures, Points
 from pybnpmix.posterior.run import Run, SavedPartition
+from pybnpmix.posterior.stretch import Stretch
 from pybnpmix.posterior.traces import scalar_traces, shared_parameters
 from pybnpmix.warnings import FitWarning
 
 #: Predictions average over at most this many evenly spaced draws.
 PREDICTION_DRAWS = 1000
-_LIKELIHOOD_ROWS = 4000
+#: The trace of the log likelihood reads so many rows of a large table, or rows with so many probits in all.
+#: Either takes about as long as the sweeps do.
+_LIKELIHOOD_ROWS, _LIKELIHOOD_SPLITS = 4000, 1200
 
 
 _CUT_ANEW = (
@@ -167,7 +170,7 @@ class Posterior:
                 f"This needs the components' parameters, which this fit from R lacks ({remedy}). "
                 "Fit the data with pybnpmix to have them."
             )
-        return Mixtures.of(self.draws, self.family, self.model)
+        return replace(Mixtures.of(self.draws, self.family, self.model), stretch=Stretch.of(self.follow_up))
 
     @cached_property
     def occupied(self) -> Mixtures:
@@ -377,10 +380,13 @@ class Posterior:
 
     @cached_property
     def log_likelihood(self) -> Floats:
-        """(T,) of all rows, under each draw's whole mixture. Of a large table, it is estimated from some."""
-        if not self.run.partly_labelled:
+        """(T,) of all rows, under each draw's whole mixture. Where costly, it is estimated from some."""
+        most = _LIKELIHOOD_ROWS if self.run.partly_labelled else self.n_rows
+        if splits := self.mixtures.family.splits:
+            most = min(most, 1 + _LIKELIHOOD_SPLITS // splits)
+        if most == self.n_rows and not self.run.partly_labelled:
             return log_likelihoods(self.mixtures, self.observed)
-        some = self.observed[np.random.default_rng(0).permutation(self.n_rows)[:_LIKELIHOOD_ROWS]]
+        some = self.observed[np.random.default_rng(0).permutation(self.n_rows)[:most]]
         return log_likelihoods(self.mixtures, some) * self.run.n_rows / len(some)
 
     @cached_property

@@ -47,9 +47,10 @@ class State(KernelState):
     root: Mat
     n1: Vec
     diagonal: Vec
-    #: The range of n0 and of n1.
+    #: The range of n0, and of n1 up to its own limit.
     least_df: float
     most_df: float
+    most_n1: float
     #: By column: the step of its rounding, and about the least value that the prior allows of ``diagonal``.
     step: Vec
     floor: Vec

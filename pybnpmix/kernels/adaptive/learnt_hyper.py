@@ -41,10 +41,10 @@ def _step(rng: Rng) -> float:
 
 
 @helper
-def _propose_df(k: State, df: float, rng: Rng) -> float:
+def _propose_df(k: State, df: float, most: float, rng: Rng) -> float:
     """A random walk on log(df - p + 1), whose prior is flat; NaN if it leaves the range."""
     proposed = k.p - 1.0 + (df - k.p + 1.0) * math.exp(_step(rng))
-    return proposed if k.least_df <= proposed <= k.most_df else math.nan
+    return proposed if k.least_df <= proposed <= most else math.nan
 
 
 @helper
@@ -77,7 +77,7 @@ def update_marginal(k: State, stats: Mat, clusters: int, rng: Rng) -> None:
     for turn in range(3):  # the first only evaluates the present state
         new_n0, new_size = n0, size
         if turn == 1:
-            new_n0 = _propose_df(k, n0, rng)
+            new_n0 = _propose_df(k, n0, k.most_df, rng)
             if math.isnan(new_n0):
                 count_move(k.n0_moves, False)
                 continue
@@ -169,7 +169,7 @@ def _update_psi(k: State, atoms: Mat, clusters: int, rng: Rng) -> None:
     for j in range(clusters):
         add_gram(k.precisions, full_parts(atoms[j], p)[2], p)
     present = _log_n1_density(k, k.n1[0], evidence, k.posterior)
-    n1 = _propose_df(k, k.n1[0], rng)
+    n1 = _propose_df(k, k.n1[0], k.most_n1, rng)
     moved = not math.isnan(n1) and accept(rng, _log_n1_density(k, n1, evidence, k.factor) - present)
     if moved:
         copy(onward(k.factor, 0), onward(k.posterior, 0), p * p)

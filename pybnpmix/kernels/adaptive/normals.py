@@ -1,24 +1,25 @@
 """Normal and Student t components whose prior is learnt from the data."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from pybnpmix.columns import latent
-from pybnpmix.columns.column import Column
+from pybnpmix.columns.censoring import fitted_normal
+from pybnpmix.columns.column import Column, require_columns
 from pybnpmix.columns.describing import with_derivations
 from pybnpmix.families.contract import Family
 from pybnpmix.families.normal import FullFamily, log_peak_ratio
 from pybnpmix.families.student import StudentFamily
 from pybnpmix.families.subspace import SubspaceFamily
 from pybnpmix.inputs import remedies, validate
-from pybnpmix.inputs.cells import is_censored
+from pybnpmix.inputs.cells import is_censored, open_ends
 from pybnpmix.inputs.scaling import Scaling
 from pybnpmix.kernels.adaptive import learnt_base, learnt_hyper
 from pybnpmix.kernels.adaptive.learnt_base import LEVELS, XI, XI_PRIOR, State
 from pybnpmix.kernels.contract import KernelState
-from pybnpmix.kernels.linked import OnLatentScale
+from pybnpmix.kernels.linked import OnLatentScale, read_names
 from pybnpmix.kernels.statistics import gather_moments, moments_layout
 from pybnpmix.numerics.arrays import Floats
 from pybnpmix.numerics.lanes import BLOCK, LANES
@@ -54,6 +55,9 @@ class AdaptiveNormal(OnLatentScale):
         Those of the positive, bounded and count columns whose latent scale is logarithmic.
     asinh : dict by column, optional
         A centre m and a width c, for the latent scale asinh((y - m) / c). It suits skewed values of any sign.
+    censored : list of names, optional
+        The censored columns whose prior's scale comes from a censored normal, and not from the recorded
+        values. Their bands widen past follow-up, and a rounded time stands for the step that ends at it.
 
     Examples
     --------
@@ -62,6 +66,12 @@ class AdaptiveNormal(OnLatentScale):
     >>> bnp.fit_mixture(bnp.datasets.load_faithful()["waiting"], kernel=kernel, niter=50).prior["resolution"]
     1.0
     """
+
+    censored: Any = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._normalise(censored=read_names(self.censored) or None)
 
     @property
     def learns_scale(self) -> bool:
@@ -75,11 +85,21 @@ class AdaptiveNormal(OnLatentScale):
         return FullFamily(scaling)
 
     def columns(self, data: Dataset) -> tuple[Column, ...]:
-        columns = super().columns(data)
+        require_columns("censored", self.censored or (), data.y_names)
+        ends = open_ends(data.all_cells).tolist()
+        columns = tuple(
+            replace(column, open_ends=tuple(own)) if column.name in (self.censored or ()) else column
+            for column, own in zip(super().columns(data), ends, strict=True)
+        )
         return columns if self.regression else with_derivations(columns, data.y, data.known)
 
     def _scaling(self, data: Dataset) -> Scaling:
-        return latent.latent_scaling(data.columns, latent.latent_values(data.columns, data.y))
+        scaling = latent.latent_scaling(data.columns, latent.latent_values(data.columns, data.y))
+        found = np.column_stack([scaling.centre, scaling.scale])
+        for j, column in enumerate(data.columns):
+            if any(column.open_ends):
+                found[j] = fitted_normal(column, data.select([j]).all_cells[:, 0], *found[j])
+        return Scaling(*found.T.copy())
 
     def _normal_family(self, data: Dataset) -> Family:
         family = self._components(self._scaling(data))
@@ -97,7 +117,9 @@ class AdaptiveNormal(OnLatentScale):
 
     def _steps(self, family: Family, prior: dict[str, Any]) -> Floats:
         """Gives the typical width of an interval in each modelled column, in standardised units."""
-        return prior.get("grain", (prior["resolution"] / family.scaling.scale)[family.modelled])  # type: ignore[no-any-return]
+        if "grain" in prior:
+            return prior["grain"]  # type: ignore[no-any-return]
+        return (prior["resolution"] / family.scaling.scale)[family.modelled]  # type: ignore[no-any-return]
 
     def routines(self, family: Any) -> dict[str, Any]:
         return {
@@ -114,6 +136,7 @@ class AdaptiveNormal(OnLatentScale):
         p = len(steps)
         state = State(family, statistics, family.atom_size, xi=XI, log_xi_prior=np.log(XI_PRIOR))
         state.least_df, state.most_df = df_range(p)
+        state.most_n1 = state.most_df
         state.set(step=steps, floor=steps**2 / 4 + LEAST_VARIANCE)
         state.set(mean=zeros(p), logs=zeros(LEVELS), shares=zeros(LEVELS), terms=zeros(LEVELS, LANES))
         state.set(posterior=zeros(p, p), precisions=zeros(p, p), factor=zeros(p, p))
