@@ -11,6 +11,7 @@ import warnings
 from benchmarks import (
     analyses,
     answers,
+    calibration,
     groups,
     growth,
     large,
@@ -41,6 +42,7 @@ PARTS = {
     "start": start.run,
     "release": release.run,
     "answers": answers.run,
+    "calibration": calibration.run,
 }
 
 
@@ -61,7 +63,7 @@ def main() -> None:
         "--rows",
         default="",
         metavar="REGEX",
-        help="only these rows of `release`, `answers`, `tables` and `regression`, whose names are like "
+        help="only these rows of `release`, `answers`, `tables`, `regression` and `calibration`, whose names are like "
         "'compile DDPdensity', "
         "'sweep galaxy, Neal2', 'labelled iris', 'density claw' and 'curve linear'",
     )

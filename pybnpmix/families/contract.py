@@ -78,9 +78,9 @@ class Family(ABC):
         return self.p
 
     @property
-    def splits(self) -> int:
-        """The latent columns that stand for labels."""
-        return 0
+    def probits(self) -> dict[int, int]:
+        """The columns of labels that are probits, each with its number of latent columns."""
+        return {}
 
     @property
     def discrete(self) -> bool:

@@ -50,8 +50,8 @@ class ProbitFamily(Family):
         return {j: part.tolist() for j, part in zip(self._order, parts, strict=True)}
 
     @property
-    def splits(self) -> int:
-        return sum(len(own.cuts) for own in self._splits)
+    def probits(self) -> dict[int, int]:
+        return {j: len(self._latents[j]) for j in self.labels.positions}
 
     @property
     def _order(self) -> list[int]:

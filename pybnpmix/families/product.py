@@ -119,8 +119,8 @@ class ProductFamily(Family):
         return sum(family.width + 1 for family in self.families) - 1
 
     @property
-    def splits(self) -> int:
-        return sum(family.splits for family in self.families)
+    def probits(self) -> dict[int, int]:
+        return {own.positions[j]: n for family, own in self.children for j, n in family.probits.items()}
 
     @property
     def discrete(self) -> bool:

@@ -44,6 +44,20 @@ def _kinds(fit: Posterior) -> dict[str, str]:
     return {"Types": _some(kinds, "; ", f" kinds, in {remedies.phrase('field', 'types')}")}
 
 
+def _labels(fit: Posterior) -> dict[str, str]:
+    """Names the labels that are not probits, whose weak associations `fit` may therefore lose."""
+    probits, names = () if fit.family is None else fit.family.probits, fit.columns
+    labels = [j for j, column in enumerate(fit.data.columns) if column.categorical]
+    apart = [names[j] for j in labels if j not in probits]
+    if not (fit.run.automatic and apart and len(names) > 1):
+        return {}
+    reason = "rows" if fit.run.partly_labelled else "levels"
+    return {
+        "Labels": f"{listing(apart, 6)}: independent of the other columns within a component, since the table "
+        f"has too many {reason} for probits; weak associations fade in imputed values"
+    }
+
+
 def _measurement(fit: Posterior) -> dict[str, str]:
     found, data = {}, fit.run.data
     if rounded := [f"{c.name!r} to {c.step:g}" for c in data.columns if c.interval and not c.derivation]:
@@ -94,7 +108,7 @@ def limit_facts(fit: Posterior) -> dict[str, str]:
 
 def column_facts(fit: Posterior) -> dict[str, str]:
     data = fit.run.data
-    found = {} if fit.model is None else _kinds(fit) | _measurement(fit)
+    found = {} if fit.model is None else _kinds(fit) | _labels(fit) | _measurement(fit)
     if data.cells is not None:
         among = "among the watched rows, " if fit.run.sharded else ""
         found |= {name: among + text for name, text in _gaps(data.cells, fit.columns).items()}

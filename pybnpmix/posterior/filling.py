@@ -125,6 +125,7 @@ def impute(posterior: Posterior, rows: Any, draws: Any, x: Any, group: Any, seed
         (posterior.table, _own_form(posterior)) if rows is None else _new_rows(posterior, rows, x, group)
     )
     covariates, others = _Covariates(posterior, points, rows, x), {}
+    seen = imputation.seen_ranges(posterior.run.data)
     if draws is None:
         if len(covariates.rows):
             chances = covariates.chances(mixtures.thinned(_DRAWS))
@@ -132,7 +133,7 @@ def impute(posterior: Posterior, rows: Any, draws: Any, x: Any, group: Any, seed
         y = (
             posterior.filled
             if points is posterior.observed
-            else imputation.best_guesses(posterior.occupied, points)
+            else imputation.best_guesses(posterior.occupied, points, seen)
         )
         return form.filled(y, data.y_names, data.categories, others)
     count = validate.integer("draws", draws)
@@ -147,6 +148,7 @@ def impute(posterior: Posterior, rows: Any, draws: Any, x: Any, group: Any, seed
         labels = (
             redrawn(posterior, draw) if own else imputation.draw_labels(posterior.occupied, draw, points, rng)
         )
-        y = _as_recorded(posterior, imputation.completed(mixtures, draw, labels, points, rng), points, form)
+        y = imputation.completed(mixtures, draw, labels, points, rng)
+        y = _as_recorded(posterior, imputation.tamed_draws(y, posterior.occupied, points, seen), points, form)
         tables.append(form.filled(y, data.y_names, data.categories, others))
     return tables

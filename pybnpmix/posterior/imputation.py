@@ -6,16 +6,36 @@ import numpy as np
 
 from pybnpmix.columns.links import Ordinal
 from pybnpmix.families.laws import LevelLaw, LinkedLaw, NormalLaw
-from pybnpmix.inputs.cells import is_exact
+from pybnpmix.inputs.cells import MISSING, is_exact, is_missing
 from pybnpmix.numerics.arrays import Floats, Ints
+from pybnpmix.observations.dataset import Dataset
 from pybnpmix.posterior.conditional import responsibilities
 from pybnpmix.posterior.mixtures import BLOCK, Mixtures, Points
 
 #: The draws that a mean is taken over. A component of less probability than this is left out of it.
 _DRAWS, _NEGLIGIBLE = 250, 1e-4
+#: A normal on a log scale has a tail that no data supports. So a gap is filled within this share of the range
+#: beyond its ends, which an exponential tail passes in fewer than one row of a table.
+_MARGIN = 0.25
 
 
-def _centre(law: Any, weights: Floats, rows: Ints) -> Floats:
+def seen_ranges(data: Dataset) -> Floats:
+    """Gives (p, 2) the range of each column on a log or asinh scale. Any other's is infinite."""
+    ranges, cells = np.tile(MISSING, (len(data.y_names), 1)), data.all_cells
+    for j in (j for j, column in enumerate(data.columns) if column.link.scale in ("log", "asinh")):
+        own = cells[~is_missing(cells[:, j]), j]
+        ranges[j] = np.clip([own.min(), own.max()], *data.columns[j].support)
+    return ranges
+
+
+def _tamed(values: Floats, seen: Floats, centre: Floats) -> Floats:
+    """Keeps values near the range that was seen, or near their centre if the row's other cells put it outside."""
+    low, high = seen[..., 0], seen[..., 1]
+    margin = _MARGIN * (high - low)
+    return np.clip(values, np.minimum(low, centre) - margin, np.maximum(high, centre) + margin)
+
+
+def _centre(law: Any, weights: Floats, rows: Ints, seen: Floats) -> Floats:
     """(rows,) the mean, or the likeliest level. ``weights`` are (C, rows), and sum to 1 in each draw."""
     if isinstance(law, LevelLaw):
         shares = law.shares if law.shares.shape[1] == 1 else law.shares[:, rows]
@@ -28,10 +48,13 @@ def _centre(law: Any, weights: Floats, rows: Ints) -> Floats:
     if isinstance(law, LinkedLaw) and isinstance(law.link, Ordinal):
         shares = weight[:, None] * law.link.shares(law.latent.centre, law.latent.sd)
         return law.link.levels[np.add.reduceat(shares, starts).argmax(axis=1)]  # type: ignore[no-any-return]
-    return np.add.reduceat(weight * law.mean(), starts) / np.add.reduceat(weight, starts)  # type: ignore[no-any-return]
+    weight, means = weight / np.add.reduceat(weight, starts)[row], law.mean()
+    if isinstance(law, LinkedLaw):
+        means = _tamed(means, seen, law.link.value(np.add.reduceat(weight * law.latent.centre, starts))[row])
+    return np.add.reduceat(weight * means, starts)
 
 
-def best_guesses(occupied: Mixtures, points: Points) -> Floats:
+def best_guesses(occupied: Mixtures, points: Points, seen: Floats | None = None) -> Floats:
     """(m, p) the points with each gap at its posterior mean, its nearest count or its likeliest level."""
     mixtures, cells = occupied.thinned(_DRAWS), points.all_cells
     family, gaps, y = mixtures.family, ~is_exact(cells), cells[..., 0].copy()
@@ -44,7 +67,9 @@ def best_guesses(occupied: Mixtures, points: Points) -> Floats:
             laws = family.laws(part.atoms, cells[some], points[some].x, columns.tolist())
             for j, law in zip(columns, laws, strict=True):
                 own = np.flatnonzero(gaps[some, j])
-                y[some[own], j] = _centre(law, weights[:, own], own)
+                y[some[own], j] = _centre(
+                    law, weights[:, own], own, np.array(MISSING) if seen is None else seen[j]
+                )
     y = np.clip(y, cells[..., 0], cells[..., 1])
     counts = [family.of_column(j).kind == "count" for j in range(family.p)]
     return np.where(counts, np.clip(np.round(y), np.ceil(cells[..., 0]), np.floor(cells[..., 1])), y)
@@ -61,6 +86,17 @@ def completed(
         atoms = mixtures.atoms[mixtures.starts[draw] :][: int(labels.max()) + 1]
         drawn = mixtures.family.complete(atoms, labels[rows], points.cells[rows], points[rows].x, rng)
         y[rows] = np.where(is_exact(points.cells[rows]), y[rows], drawn)
+    return y
+
+
+def tamed_draws(y: Floats, occupied: Mixtures, points: Points, seen: Floats) -> Floats:
+    """Draws in the values of a `completed` table that a long latent tail has put far from any that was seen."""
+    gaps = is_missing(points.all_cells)
+    rows = np.flatnonzero((gaps & (_tamed(y, seen, seen[:, 0]) != y)).any(axis=1))
+    if len(rows):
+        tamed = _tamed(y[rows], seen, best_guesses(occupied, points[rows], seen))
+        tamed = np.where(occupied.family.discrete_columns, tamed.round(), tamed)
+        y[rows] = np.where(gaps[rows] & np.isfinite(seen).all(axis=1), tamed, y[rows])
     return y
 
 

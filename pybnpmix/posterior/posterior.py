@@ -121,9 +121,9 @@ class Posterior:
     @cached_property
     def filled(self) -> Floats:
         """(n, p) the fitted values, with the best guess in each gap."""
-        return (
-            self.data.y if self.data.cells is None else imputation.best_guesses(self.occupied, self.observed)
-        )
+        if self.data.cells is None:
+            return self.data.y
+        return imputation.best_guesses(self.occupied, self.observed, imputation.seen_ranges(self.run.data))
 
     def completed(self, draw: int, rows: Any = slice(None)) -> Floats:
         """Some of the fitted rows, with their gaps drawn as they might have been in one draw."""
@@ -382,7 +382,7 @@ class Posterior:
     def log_likelihood(self) -> Floats:
         """(T,) of all rows, under each draw's whole mixture. Where costly, it is estimated from some."""
         most = _LIKELIHOOD_ROWS if self.run.partly_labelled else self.n_rows
-        if splits := self.mixtures.family.splits:
+        if splits := sum(self.mixtures.family.probits.values()):
             most = min(most, 1 + _LIKELIHOOD_SPLITS // splits)
         if most == self.n_rows and not self.run.partly_labelled:
             return log_likelihoods(self.mixtures, self.observed)

@@ -69,7 +69,11 @@ CASES = [
     Case("split-merge-with-atoms", "student-rounded"),
     Case("split-merge-with-atoms", "independent"),
     Case("split-merge-with-atoms", "regression-hyper", n=20),
-    *(Case(move, kernel) for move in ("latent", "relocation") for kernel in ("diagonal-censored", "table")),
+    *(
+        Case(move, kernel)
+        for move in ("latent", "relocation")
+        for kernel in ("diagonal-censored", "table", "probit")
+    ),
     *(Case(move, "normal-by-two", "kernel") for move in KERNEL_WEIGHTS),
     Case("candidates", "lines-incomplete", "kernel"),
 ]
@@ -82,6 +86,7 @@ SLOW = [
     ),
     *(Case(f"{name}-sweeps", "table") for name in ("neal2", "neal3", "split-merge")),
     Case("neal8-sweeps", "student-gaps"),
+    Case("neal2-sweeps", "probit"),
     Case("update", "several-lines-censored"),
     Case("candidates", "normal-incomplete", "kernel"),
     Case("blocked-sweeps", "lines-incomplete", "kernel"),

@@ -386,6 +386,7 @@ def test_nothing_is_left_out_of_the_harness():
     in_reference = {entry.kernel for models in MODELS.values() for entry in models.values()}
     in_reference |= {type(case.kernel) for case in learnt_posterior.CASES.values()}
     in_reference |= {
+        kernels.AdaptiveProbit,
         kernels.Categorical,
         kernels.Linked,
         kernels.AdaptiveRegression,

@@ -7,11 +7,12 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.special import gammaln, ndtr, ndtri
 
 import pybnpmix as bnp
-from benchmarks.tables import SHAPES, covered
+from benchmarks.calibration.survival import TRIALS
 from pybnpmix import kernels, samplers
 from pybnpmix.kernel_check.enumeration import block_marginals, exact_posterior
 from pybnpmix.kernels.adaptive.learnt_base import XI, XI_PRIOR
@@ -125,6 +126,10 @@ class FrozenT(Frozen, kernels.StudentT):
     pass
 
 
+class FrozenProbit(Frozen, kernels.AdaptiveProbit):
+    pass
+
+
 def on_the_latent_scale(cells, kind):
     """One column, by the links of docs/tables.md."""
     low, high = cells.T
@@ -150,6 +155,17 @@ def frozen(cells, data, kernel, rng):
     weights = rng.gamma(df / 2, 2 / df, (7, S, 1, 1)) if df else np.ones(7)
     logs = [log_box(mean, sigma / u, row, rng) for u, row in zip(weights, latent, strict=True)]
     return block_marginals(np.column_stack(logs), 5)
+
+
+def probits(cells, data, kernel, rng):
+    """Of a number, and a label whose levels 0, 1 and 2 have 3, 1 and 1 rows, by the tree of docs/tables.md."""
+    root = ndtri(3 / 5)
+    splits = np.array([[GAP, (-INF, root)], [(-INF, 0), (root, INF)], [(0, INF), (root, INF)]])
+    family = kernel.family(data)
+    start, scaling = kernel.state(family, kernel.prior(data)), family.inner.scaling
+    sigma = inverse_wishart(start.n0[0], start.scale * scaling.square, S, rng)
+    mean = gaussian(scaling.centre, sigma / (start.k0[0] * rng.choice(XI, (S, 1, 1), p=XI_PRIOR)), S, rng)
+    return boxes(mean, sigma, np.hstack([cells[:, :1], splits[cells[:, 1, 0].astype(int)]]), rng)
 
 
 def linked(reference):
@@ -219,6 +235,7 @@ CASES = {
         cells_of(LEVELS, ZEROS),
         frozen,
     ),
+    "probit": (FrozenProbit(labels=["b"], resolution=0), cells_of(GAPPED[1], [0, 0, 1, 0, 2, 0, 2]), probits),
     "linked": (
         kernels.Linked(FULL, resolution=0, types={"a": "count", "b": "positive"}),
         cells_of(COUNT, ZEROS),
@@ -275,6 +292,7 @@ def pairs(quick, slow):
         [
             ("censored", samplers.Neal3()),
             ("categorical", samplers.Neal3()),
+            ("probit", samplers.Neal2()),
         ],
         [
             ("missing", samplers.Neal2()),
@@ -358,11 +376,11 @@ def test_a_learnt_concentration_has_the_exact_posterior():
 
 
 @pytest.mark.exhaustive
-@pytest.mark.filterwarnings("ignore:fit stopped")
+@pytest.mark.filterwarnings("ignore:fit stopped", "ignore::pybnpmix.warnings.FollowUpWarning")
 def test_the_bands_of_censored_times_cover_the_true_survival():
     """The error allowed is that of a set's points being all covered or all missed."""
-    held = np.array([covered(shape, seed) for shape in SHAPES for seed in range(5)])
-    assert held.mean() > 0.95 - 3 * np.sqrt(0.95 * 0.05 / len(held))
+    held = pd.DataFrame([trial(seed) for trial in TRIALS.values() for seed in range(2)]).astype(float)
+    assert held.filter(regex="Within|Past").mean().min() > 0.95 - 3 * np.sqrt(0.95 * 0.05 / len(held))
 
 
 # Controls.

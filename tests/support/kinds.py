@@ -58,6 +58,11 @@ KINDS = {
         ),
         na="impute",
     ),
+    "probit": mixture(
+        UNTIDY.assign(sex=PENGUINS["sex"]),
+        kernel=kernels.AdaptiveProbit(labels=["island", "sex"], types={"year": "ordinal"}),
+        na="impute",
+    ),
     "linked": mixture(
         FAITHFUL,
         kernel=kernels.Linked(
@@ -72,7 +77,7 @@ KINDS = {
     ),
 }
 #: Those whose kernels or weights are newer than version 1 of the file format.
-LATER_KINDS = {"adaptive", "student", "hierarchical", "product", "untidy", "curve", "linked"}
+LATER_KINDS = {"adaptive", "student", "hierarchical", "product", "untidy", "curve", "linked", "probit"}
 
 
 def where(fit):

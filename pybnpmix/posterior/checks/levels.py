@@ -92,7 +92,7 @@ def _compare(a: Factor, b: Factor) -> Misfit:
     return Misfit(chance, np.abs(seen - expected).sum() / 2, words, (a, b))
 
 
-def _message(misfit: Misfit, more: int) -> str:
+def _message(misfit: Misfit, more: int, probits: list[str]) -> str:
     a, b = misfit.factors
     if a is b:
         return (
@@ -101,7 +101,9 @@ def _message(misfit: Misfit, more: int) -> str:
         )
     others = {0: "", 1: ", as in one more pair of columns"}.get(more, f", as in {more} more pairs of columns")
     remedy = "Run longer, or fit the groups separately."
-    if b.name is not None:
+    if b.name is not None and a.name in probits:
+        remedy = f"Run longer, or give {a.name!r} as {remedies.argument('group')}."
+    elif b.name is not None:
         remedy = (
             "Within a component a categorical column is independent of the others. If it has two levels, or "
             f"levels in an order, give {remedies.argument('types', {a.name: 'ordinal'})}, which keeps its "
@@ -126,4 +128,5 @@ def check_levels(replicates: Replicates) -> Finding | None:
         return Finding(True, "The levels' shares, and their associations, are like those in simulated data.")
     # Wrong shares spoil every table of their column.
     worst = max(wrong, key=lambda one: (one.factors[0] is one.factors[1], -one.chance))
-    return Finding(False, _message(worst, len(wrong) - 1))
+    probits = [replicates.posterior.columns[j] for j in replicates.posterior.mixtures.family.probits]
+    return Finding(False, _message(worst, len(wrong) - 1, probits))

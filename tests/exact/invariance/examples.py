@@ -46,6 +46,8 @@ def _response(joint, n, rng):
     if isinstance(joint.kernel, bnp.kernels.Categorical):
         return np.column_stack([rng.permutation(n) % (3 - a % 2) for a in range(joint.columns)])
     y = rng.normal(size=(n, joint.columns))
+    if isinstance(joint.kernel, bnp.kernels.AdaptiveProbit):
+        return np.column_stack([Scaling.of(y)(y)[:, 0], rng.permutation(n) % 3])
     if not isinstance(joint.kernel, Parametric):
         return Scaling.of(y)(y)
     return rng.poisson(4, y.shape) if joint.kernel.family(prepare(y)).discrete else expit(2 * y)

@@ -181,15 +181,16 @@ def factor(prior, family, owner, rng):
 
 
 def grain(prior, family):
-    return prior.get("grain", prior["resolution"] / family.scaling.scale)
+    return prior["grain"] if "grain" in prior else prior["resolution"] / family.scaling.scale
 
 
-def adaptive(prior, family, owner, rng):
+def adaptive(prior, family, owner, rng, most_n1=None):
     """The hierarchy of kernels/adaptive/learnt_hyper.py, which is stated in standardised units."""
     wanted, p = replicates(owner), family.p
     steps = grain(prior, family)
     k0, count = gamma(0.5, 2.0, wanted, rng), wanted * (12 if steps.any() else 1)
-    n0, n1 = p - 1 + np.exp(rng.uniform(np.log(2), np.log(10 * p + 1001), (2, count)))
+    most = np.array([[11 * p + 1000], [most_n1 or 11 * p + 1000]])
+    n0, n1 = p - 1 + np.exp(rng.uniform(np.log(2), np.log(most - p + 1), (2, count)))
     d = above_floors(steps**2 / 4 + LEAST_VARIANCE, count, rng)
     psi = wishart(n1, (d / n1[:, None])[..., None] * np.eye(p), count, rng)
     factor = transposed(np.linalg.cholesky(psi[:, ::-1, ::-1]))[:, ::-1, ::-1]
@@ -214,6 +215,14 @@ def adaptive_rows(kernel, family, data, atoms, rng):
         return parts["mean"] + noise
     weight = rng.gamma(df / 2, 2 / df, (len(atoms), 1))
     return np.hstack([parts["mean"] + noise / np.sqrt(weight), weight])
+
+
+def probits(prior, family, owner, rng):
+    return adaptive(prior, family.inner, owner, rng, most_n1=5 * family.inner.p + 10)
+
+
+def probits_rows(kernel, family, data, atoms, rng):
+    return adaptive_rows(kernel, family.inner, data, atoms, rng)
 
 
 def lines(prior, family, owner, rng):
@@ -373,6 +382,7 @@ KERNELS = {
     "factor": Joint(kernels.FactorAnalyzer(m0=[0.2, 0, -1], s20=2, a0=3, b0=1.5, alpha=0.6), factor, 3),
     "adaptive": Joint(kernels.AdaptiveNormal(resolution=0), adaptive, 1, adaptive_rows),
     "adaptive-rounded": Joint(kernels.AdaptiveNormal(resolution=[0.8, 0.3]), adaptive, 2, adaptive_rows),
+    "probit": Joint(kernels.AdaptiveProbit(labels=["y2"], resolution=0), probits, 2, probits_rows),
     "student": Joint(kernels.StudentT(resolution=0), adaptive, 1, adaptive_rows),
     "student-rounded": Joint(kernels.StudentT(df=3, resolution=[0.8, 0.3]), adaptive, 2, adaptive_rows),
     **METROPOLIS,
