@@ -63,8 +63,8 @@ def main() -> None:
         "--rows",
         default="",
         metavar="REGEX",
-        help="only these rows of `release`, `answers`, `tables`, `regression` and `calibration`, whose names are like "
-        "'compile DDPdensity', "
+        help="only these rows of `release`, `answers`, `tables`, `regression` and `calibration`, whose "
+        "names are like 'compile DDPdensity', "
         "'sweep galaxy, Neal2', 'labelled iris', 'density claw' and 'curve linear'",
     )
     parser.add_argument("--call", default="fit", help="the function of pybnpmix that `answers` scores")

@@ -42,7 +42,7 @@ WEIGHTS = DirichletProcess(strength_prior=(0.1, 8.0))
 #: A share of the rows that is few. Fewer copies move no estimate by much, and only the summary tells of them.
 #: Fewer negative values among times look like mistakes.
 _NOTABLE = 0.05
-#: The most latent columns for labels. With about this many, a fit takes up to eight times as long as with none.
+#: The most latent columns for labels. With about this many, a fit takes up to eight times as long.
 _SPLITS = 24
 
 
@@ -174,7 +174,7 @@ class Plan:
 
     @property
     def logs(self) -> list[str]:
-        """The censored columns that have one bound. Their scale is a log, since no data lies where it matters."""
+        """The censored columns with one bound. They take a log scale, since no trial sees their tail."""
         return [name for name in self.censored if np.isfinite(support_of(self.kinds[name])).sum() == 1]
 
     def kernel(self, data: Dataset, scales: Mapping[str, Scale]) -> Kernel:

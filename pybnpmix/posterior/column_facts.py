@@ -53,8 +53,8 @@ def _labels(fit: Posterior) -> dict[str, str]:
         return {}
     reason = "rows" if fit.run.partly_labelled else "levels"
     return {
-        "Labels": f"{listing(apart, 6)}: independent of the other columns within a component, since the table "
-        f"has too many {reason} for probits; weak associations fade in imputed values"
+        "Labels": f"{listing(apart, 6)}: independent of the other columns within a component, since the "
+        f"table has too many {reason} for probits; weak associations fade in imputed values"
     }
 
 

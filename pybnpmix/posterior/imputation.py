@@ -29,7 +29,7 @@ def seen_ranges(data: Dataset) -> Floats:
 
 
 def _tamed(values: Floats, seen: Floats, centre: Floats) -> Floats:
-    """Keeps values near the range that was seen, or near their centre if the row's other cells put it outside."""
+    """Keeps values near the range that was seen, or near their centre where that is outside it."""
     low, high = seen[..., 0], seen[..., 1]
     margin = _MARGIN * (high - low)
     return np.clip(values, np.minimum(low, centre) - margin, np.maximum(high, centre) + margin)
@@ -90,7 +90,7 @@ def completed(
 
 
 def tamed_draws(y: Floats, occupied: Mixtures, points: Points, seen: Floats) -> Floats:
-    """Draws in the values of a `completed` table that a long latent tail has put far from any that was seen."""
+    """Brings back the values of a `completed` table that a long latent tail has put far from the data."""
     gaps = is_missing(points.all_cells)
     rows = np.flatnonzero((gaps & (_tamed(y, seen, seen[:, 0]) != y)).any(axis=1))
     if len(rows):

@@ -2,9 +2,8 @@
 
 A component has few parameters, so its shape within follow-up would fix its tail. Instead the latent value z
 of a column runs on a clock of its own past the end of follow-up, e: P(Z > z) is the mixture's at
-e + r (z - e). The likelihood does not depend on r, so its posterior is its prior, the standard exponential:
-the distribution of most entropy with mean 1. Estimates are at r = 1. The same holds below a limit of
-detection.
+e + r (z - e). The likelihood does not depend on r, so its posterior is its prior, whose mean is 1.
+Estimates are at r = 1. The same holds below a limit of detection.
 """
 
 from dataclasses import dataclass, field, replace
@@ -16,6 +15,10 @@ from pybnpmix.columns.links import IDENTITY, expected
 from pybnpmix.families.laws import LinkedLaw, NormalLaw
 from pybnpmix.numerics.arrays import Bools, Floats, Ints
 from pybnpmix.posterior.follow_up import FollowUp
+
+#: r = m U^(m - 1) for a uniform U and this m, which is fast enough for a hazard that keeps rising. One time
+#: in seven r is under 0.01, which allows for a share that never fails.
+_FASTEST = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +88,8 @@ class Stretch:
 
     def drawn(self, draws: int) -> "Stretch":
         """Gives the draws evenly spaced quantiles of r, in a fixed random order."""
-        return replace(self, speeds=-np.log((np.random.default_rng(0).permutation(draws) + 0.5) / draws))
+        levels = (np.random.default_rng(0).permutation(draws) + 0.5) / draws
+        return replace(self, speeds=_FASTEST * levels ** (_FASTEST - 1))
 
     @property
     def active(self) -> bool:

@@ -158,7 +158,7 @@ def frozen(cells, data, kernel, rng):
 
 
 def probits(cells, data, kernel, rng):
-    """Of a number, and a label whose levels 0, 1 and 2 have 3, 1 and 1 rows, by the tree of docs/tables.md."""
+    """Of a number, and a label whose levels have 3, 1 and 1 rows, by the tree of docs/tables.md."""
     root = ndtri(3 / 5)
     splits = np.array([[GAP, (-INF, root)], [(-INF, 0), (root, INF)], [(0, INF), (root, INF)]])
     family = kernel.family(data)
