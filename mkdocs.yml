@@ -102,6 +102,7 @@ nav:
   - Background:
       - methods.md
       - performance.md
+      - calibration.md
       - architecture.md
       - Exact references: exact.md
       - Sources of the data: sources.md

@@ -60,6 +60,11 @@ class Column:
         return self.link.masses
 
     @property
+    def rounded_up(self) -> bool:
+        """Whether a value's interval ends at it, as a time's must if Kaplan-Meier's S(t) is P(T > t)."""
+        return self.open_ends[1] and self.interval > 0
+
+    @property
     def interval(self) -> float:
         """The width of the interval that a value stands for in the model; 0 if it is taken as exact."""
         return self.step if self.by_interval else 0.0

@@ -41,8 +41,7 @@ def latent_interval(column: Column, cells: Floats) -> Floats:
         bounds = np.column_stack([link.cut_below(cells[:, 0]), link.cut(cells[:, 1])])
     if step:
         rounded, (floor, ceiling) = is_exact(bounds), link.support
-        # An event that is recorded at t came after the time before, and so Kaplan-Meier's S(t) is P(T > t).
-        below = step if column.open_ends[1] else step / 2
+        below = step if column.rounded_up else step / 2
         low, high = cells[rounded, 0] - below, cells[rounded, 0] + (step - below)
         # Beside a point mass, the interval reaches to it.
         low = np.where(low < floor + step * (floor in link.masses), floor, low)

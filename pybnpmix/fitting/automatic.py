@@ -137,7 +137,7 @@ def fit(
     """Estimate the density and the clusters of a table, or a regression, with nothing to tune.
 
     The table may have gaps, labels, counts, bounds and censored values. The model is a Dirichlet process
-    mixture of `kernels.AdaptiveNormal` and `kernels.Categorical`; with covariates it is a mixture of
+    mixture of `kernels.AdaptiveNormal`, or `kernels.AdaptiveProbit` if there are labels; with covariates, of
     `kernels.AdaptiveRegression` under `weights.KernelWeights`. Several chains run from different starts until
     they agree. The result's ``summary()`` says what was chosen and whether to trust it, and its
     ``partition()`` is the merged one.

@@ -48,15 +48,17 @@ def hazard(mixtures: Mixtures, points: Points) -> Floats:
 
 
 def expectation(mixtures: Mixtures, points: Points) -> Floats:
-    return average(mixtures, points, mixtures.law(points).mean())
+    return average(mixtures, points, mixtures.law(points).mean()) + mixtures.steps.get(0, 0.0) / 2
 
 
 def quantiles(mixtures: Mixtures, points: Points) -> Floats:
     """``points.y`` holds the probabilities. A mixture's quantile lies between those of its components."""
     law = mixtures.law(points)
     if isinstance(law, LinkedLaw):
-        return law.link.value(_roots(mixtures, points, law.latent, False))
-    return _roots(mixtures, points, law, mixtures.family.of_column(0).discrete)
+        found = law.link.value(_roots(mixtures, points, law.latent, False))
+    else:
+        found = _roots(mixtures, points, law, mixtures.family.of_column(0).discrete)
+    return np.ceil(found / step) * step if (step := mixtures.steps.get(0)) else found
 
 
 def _roots(mixtures: Mixtures, points: Points, law: Any, discrete: bool) -> Floats:

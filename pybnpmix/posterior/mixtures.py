@@ -81,6 +81,8 @@ class Mixtures:
     #: What multiplies the weights at a point.
     gates: Gates = field(default_factory=Gates)
     stretch: Stretch = field(default_factory=Stretch)
+    #: By column of times that were rounded up, the step. Quantiles and means are those of the rounded times.
+    steps: dict[int, float] = field(default_factory=dict)
 
     @classmethod
     def of(cls, draws: Draws, family: Family, model: Model | None) -> "Mixtures":
@@ -123,7 +125,10 @@ class Mixtures:
             self.family.marginal(self.atoms[i : i + step], columns) for i in range(0, len(self.atoms), step)
         ]
         atoms = np.concatenate([atoms for _, atoms in parts])
-        return replace(self, family=parts[0][0], atoms=atoms, stretch=self.stretch.select(columns))
+        steps = {i: self.steps[j] for i, j in enumerate(columns) if j in self.steps}
+        return replace(
+            self, family=parts[0][0], atoms=atoms, stretch=self.stretch.select(columns), steps=steps
+        )
 
     def stretched(self) -> "Mixtures":
         """With each draw's own speed of time past follow-up."""

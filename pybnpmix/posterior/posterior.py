@@ -170,7 +170,9 @@ class Posterior:
                 f"This needs the components' parameters, which this fit from R lacks ({remedy}). "
                 "Fit the data with pybnpmix to have them."
             )
-        return replace(Mixtures.of(self.draws, self.family, self.model), stretch=Stretch.of(self.follow_up))
+        mixtures = Mixtures.of(self.draws, self.family, self.model)
+        steps = {j: column.interval for j, column in enumerate(self.data.columns) if column.rounded_up}
+        return replace(mixtures, stretch=Stretch.of(self.follow_up), steps=steps)
 
     @cached_property
     def occupied(self) -> Mixtures:

@@ -36,6 +36,7 @@ def _of_column(
     cells = rows.all_cells[:, column]
     smooth = is_exact(cells) & ~np.isin(cells[:, 0], family.masses) & (not family.discrete)
     half = np.where(smooth, posterior.resolution[column] / 2, 0.0)
+    cells = cells - half[:, None] * posterior.data.columns[column].rounded_up
     low = np.where(smooth, cells[:, 0] - half, cells[:, 0] - 1e-9 * (np.abs(cells[:, 0]) + 1e-9))
 
     def chance(y: Floats) -> Floats:

@@ -1,7 +1,7 @@
 """Restricted means of stored mixtures: the mean of min(T, until), component by component."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -51,6 +51,23 @@ def _of_levels(law: Any, until: Floats, levels: Floats) -> Floats:
     return capped[0] + sum(step * law.sf(np.array([level])) for level, step in steps)  # type: ignore[no-any-return]
 
 
+@dataclass(frozen=True)
+class _InSteps:
+    """The law of the number of steps to which a time is rounded up."""
+
+    law: Any
+    step: float
+
+    def cdf(self, k: Floats) -> Floats:
+        return self.law.cdf(k * self.step)  # type: ignore[no-any-return]
+
+    def sf(self, k: Floats) -> Floats:
+        return self.law.sf(k * self.step)  # type: ignore[no-any-return]
+
+    def ppf(self, q: Floats) -> Floats:
+        return np.ceil(self.law.ppf(q) / self.step)  # type: ignore[no-any-return]
+
+
 def _of_count(law: Any, until: Floats) -> Floats:
     """Sums P(T > k) over the component's first values, and integrates the rest."""
 
@@ -89,6 +106,8 @@ def restricted_mean(mixtures: Mixtures, points: Points) -> Floats:
             values = _of_levels(law, until, column.levels)
         elif column.discrete:
             values = _of_count(law, until)
+        elif step := mixtures.steps.get(0):
+            values = step * _of_count(_InSteps(law, step), until / step)
         elif isinstance(law, NormalLaw):
             values = _of_normal(law, until)
         else:

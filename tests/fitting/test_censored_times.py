@@ -93,6 +93,8 @@ def test_whole_times_follow_kaplan_meier(types, rng):
     curve = stats.ecdf(stats.CensoredData.right_censored(np.minimum(times, ends), times > ends)).sf
     # Kaplan-Meier's standard error is 0.02, and a step's difference is at least 0.07.
     np.testing.assert_allclose(made.survival(at), curve.evaluate(at), atol=0.03)
+    assert made.quantile([0.2, 0.6]).tolist() == [1, 3]
+    np.testing.assert_allclose(made.restricted_mean(5), made.survival(np.arange(5)).sum())
     beyond = made.pdf(pd.DataFrame({"t": bnp.censored([2], [0])}))
     np.testing.assert_allclose(beyond, made.survival([2]))
     assert (made.impute()[times > ends] > ends[times > ends]).all()
