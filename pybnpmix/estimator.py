@@ -145,6 +145,7 @@ class BNPMixture(DensityMixin, BaseEstimator):
     means_, covariances_ : ndarray, shapes (n_clusters_, p) and (n_clusters_, p, p)
         Full matrices under every kernel. If the components are not normal, these are of each cluster's rows.
         They are NaN for a column of labels, and for one that was left out, unless it is a constant.
+        A censored column has its restricted mean.
     converged_ : bool
         Whether the run was long enough by effective sizes and R-hat, or the variational bound has settled.
     n_iter_ : int

@@ -26,28 +26,15 @@ def by_column(functions: Sequence[Callable[[Floats], Floats]], values: Floats) -
 
 
 @dataclass(frozen=True, eq=False)
-class LinkedFamily(Family):
-    """``scaling`` is that of the latent values."""
+class LatentFamily(Family):
+    """A family that is a normal one of latent values, and in a chain is no different from it."""
 
     normal: Any
-    links: tuple[Link, ...]
-    #: By column: the labels of its levels if it has codes for them, and otherwise none.
-    labels: tuple[tuple[str, ...], ...]
 
     @cached_property
     def inner(self) -> Family:
         """The family of the latent values."""
         return replace(self.normal, scaling=self.scaling)  # type: ignore[no-any-return]
-
-    # In a chain, it is its inner family.
-
-    @property
-    def regression(self) -> bool:  # type: ignore[override]
-        return self.inner.regression
-
-    @property
-    def d(self) -> int:
-        return self.inner.d
 
     @property
     def layout(self) -> Layout:
@@ -61,12 +48,29 @@ class LinkedFamily(Family):
     def log_lik(self) -> Callable[..., None]:
         return self.inner.log_lik
 
+    def likelihood_fields(self) -> dict[str, Any]:
+        return self.inner.likelihood_fields()
+
+
+@dataclass(frozen=True, eq=False)
+class LinkedFamily(LatentFamily):
+    """``scaling`` is that of the latent values."""
+
+    links: tuple[Link, ...]
+    #: By column: the labels of its levels if it has codes for them, and otherwise none.
+    labels: tuple[tuple[str, ...], ...]
+
+    @property
+    def regression(self) -> bool:  # type: ignore[override]
+        return self.inner.regression
+
+    @property
+    def d(self) -> int:
+        return self.inner.d
+
     @property
     def log_jacobian(self) -> float:
         return self.inner.log_jacobian
-
-    def likelihood_fields(self) -> dict[str, Any]:
-        return self.inner.likelihood_fields()
 
     def standardise(self, y: Floats, x: Floats | None) -> Floats:
         return self.inner.standardise(self.coordinates(y), x)

@@ -1,6 +1,6 @@
 """Normal components in which labels are probits, and so are correlated with the numbers and each other."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -13,12 +13,15 @@ from pybnpmix.families import partial
 from pybnpmix.families.categorical import CategoricalFamily
 from pybnpmix.families.contract import Family
 from pybnpmix.families.laws import LevelLaw
+from pybnpmix.families.linked import LatentFamily
 from pybnpmix.families.normal import FullFamily, precision_factor
 from pybnpmix.families.product import Columns, ProductFamily
 from pybnpmix.inputs.cells import exact_values, is_exact
 from pybnpmix.inputs.scaling import Scaling
 from pybnpmix.numerics.arrays import Bools, Floats, Ints
-from pybnpmix.numerics.layout import Layout
+
+#: Rows for each component's covariances. Over a thousand draws, a correlation's error is then under 0.01.
+_SIMULATED = 16
 
 
 def split_cells(levels: CategoricalFamily, cells: Floats) -> Floats:
@@ -29,10 +32,9 @@ def split_cells(levels: CategoricalFamily, cells: Floats) -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
-class ProbitFamily(Family):
+class ProbitFamily(LatentFamily):
     """The columns of ``normal`` are the numbers, and then the `Splits` of each label in turn."""
 
-    normal: Any
     #: The labels' levels and their shares of the rows.
     levelled: CategoricalFamily
     numbers: Columns
@@ -72,23 +74,6 @@ class ProbitFamily(Family):
         for j, values, splits in zip(self.labels.positions, self.levelled.values, self._splits, strict=True):
             y[:, j] = values[splits.level(inner[:, self._latents[j]])]
         return y
-
-    # In a chain, it is its inner family.
-
-    @property
-    def layout(self) -> Layout:
-        return self.inner.layout
-
-    @property
-    def width(self) -> int:
-        return self.inner.width
-
-    @property
-    def log_lik(self) -> Callable[..., None]:
-        return self.inner.log_lik
-
-    def likelihood_fields(self) -> dict[str, Any]:
-        return self.inner.likelihood_fields()
 
     # The columns and the parameters are those of the margins: the numbers together, and each label alone.
 
@@ -142,6 +127,15 @@ class ProbitFamily(Family):
 
     def parameters(self, atoms: Floats) -> dict[str, Floats]:
         return self._apart.parameters(self._margins(atoms)[1])
+
+    def moments(self, atoms: Floats) -> tuple[Floats, Floats]:
+        """Gives those of the margins, with a label's covariances with the other columns by simulation."""
+        found, rng = self._apart.moments(self._margins(atoms)[1]), np.random.default_rng(0)
+        assert found is not None
+        gaps = np.stack([self.sample(atoms, None, rng) - found[0] for _ in range(_SIMULATED)], axis=2)
+        labelled = np.isin(range(self.p), self.labels.positions)
+        crossed = (labelled | labelled[:, None]) & ~np.eye(self.p, dtype=bool)
+        return found[0], np.where(crossed, gaps @ gaps.swapaxes(1, 2) / _SIMULATED, found[1])
 
     def between(self, gaps: dict[str, Floats], x: Floats | None) -> dict[str, Floats]:
         return self._apart.between(gaps, x)

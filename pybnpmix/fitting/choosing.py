@@ -144,7 +144,7 @@ class Plan:
     probits: list[str]
 
     @classmethod
-    def of(cls, data: Dataset, declared: Mapping[str, Kind], resolution: Any, large: bool) -> "Plan":
+    def of(cls, data: Dataset, declared: Mapping[str, Kind], resolution: Any, large: bool = False) -> "Plan":
         """Guesses each kind that is not declared."""
         check_magnitude(data)
         require_kinds(data, declared)

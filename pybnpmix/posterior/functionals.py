@@ -48,7 +48,7 @@ def hazard(mixtures: Mixtures, points: Points) -> Floats:
 
 
 def expectation(mixtures: Mixtures, points: Points) -> Floats:
-    return average(mixtures, points, mixtures.law(points).mean()) + mixtures.steps.get(0, 0.0) / 2
+    return average(mixtures, points, mixtures.law(points).mean()) + mixtures.step / 2
 
 
 def quantiles(mixtures: Mixtures, points: Points) -> Floats:
@@ -58,7 +58,7 @@ def quantiles(mixtures: Mixtures, points: Points) -> Floats:
         found = law.link.value(_roots(mixtures, points, law.latent, False))
     else:
         found = _roots(mixtures, points, law, mixtures.family.of_column(0).discrete)
-    return np.ceil(found / step) * step if (step := mixtures.steps.get(0)) else found
+    return np.ceil(found / step) * step if (step := mixtures.step) else found
 
 
 def _roots(mixtures: Mixtures, points: Points, law: Any, discrete: bool) -> Floats:

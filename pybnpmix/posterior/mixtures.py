@@ -80,9 +80,9 @@ class Mixtures:
     segments: int
     #: What multiplies the weights at a point.
     gates: Gates = field(default_factory=Gates)
-    stretch: Stretch = field(default_factory=Stretch)
-    #: By column of times that were rounded up, the step. Quantiles and means are those of the rounded times.
-    steps: dict[int, float] = field(default_factory=dict)
+    stretch: Stretch = Stretch()
+    #: By column, if any: the step to which its times were rounded up, which their quantiles and means follow.
+    steps: tuple[float, ...] = ()
 
     @classmethod
     def of(cls, draws: Draws, family: Family, model: Model | None) -> "Mixtures":
@@ -95,6 +95,11 @@ class Mixtures:
     def p(self) -> int:
         """The columns of a point."""
         return self.family.p
+
+    @property
+    def step(self) -> float:
+        """That of the first column, or 0."""
+        return self.steps[0] if self.steps else 0.0
 
     @cached_property
     def starts(self) -> Ints:
@@ -125,7 +130,7 @@ class Mixtures:
             self.family.marginal(self.atoms[i : i + step], columns) for i in range(0, len(self.atoms), step)
         ]
         atoms = np.concatenate([atoms for _, atoms in parts])
-        steps = {i: self.steps[j] for i, j in enumerate(columns) if j in self.steps}
+        steps = self.steps and tuple(self.steps[j] for j in columns)
         return replace(
             self, family=parts[0][0], atoms=atoms, stretch=self.stretch.select(columns), steps=steps
         )

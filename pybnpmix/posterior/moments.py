@@ -6,6 +6,7 @@ from pybnpmix.numerics.arrays import Floats
 from pybnpmix.posterior.checks.replicates import evenly
 from pybnpmix.posterior.mixtures import BLOCK
 from pybnpmix.posterior.posterior import Posterior
+from pybnpmix.posterior.times import cluster_means
 
 #: The completed tables that stand for rows with gaps.
 _TABLES = 20
@@ -36,4 +37,6 @@ def cluster_moments(posterior: Posterior) -> tuple[Floats, Floats]:
     found = [of(posterior, cluster) for cluster in range(posterior.labels().max() + 1)]
     numeric = np.array([np.nan if name in posterior.data.categories else 1.0 for name in posterior.columns])
     means, covariances = map(np.array, zip(*found, strict=True))
+    for j in posterior.follow_up.restricted:
+        means[:, j] = cluster_means(posterior, j, posterior.overlaps()).mean(axis=1)
     return means * numeric, covariances * np.outer(numeric, numeric)

@@ -171,7 +171,7 @@ class Posterior:
                 "Fit the data with pybnpmix to have them."
             )
         mixtures = Mixtures.of(self.draws, self.family, self.model)
-        steps = {j: column.interval for j, column in enumerate(self.data.columns) if column.rounded_up}
+        steps = tuple(column.interval * column.rounded_up for column in self.data.columns)
         return replace(mixtures, stretch=Stretch.of(self.follow_up), steps=steps)
 
     @cached_property

@@ -106,7 +106,7 @@ def restricted_mean(mixtures: Mixtures, points: Points) -> Floats:
             values = _of_levels(law, until, column.levels)
         elif column.discrete:
             values = _of_count(law, until)
-        elif step := mixtures.steps.get(0):
+        elif step := mixtures.step:
             values = step * _of_count(_InSteps(law, step), until / step)
         elif isinstance(law, NormalLaw):
             values = _of_normal(law, until)

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from pybnpmix.numerics.arrays import Floats
 from pybnpmix.posterior import bands, functionals
 from pybnpmix.posterior.cluster_table import Overlap, estimates
 from pybnpmix.posterior.follow_up import Range, range_words, shown
@@ -64,6 +65,14 @@ def moment_names(fit: Posterior, column: str, names: list[str]) -> tuple[str | N
     return next((name for name in means if name in names), None), [name for name in spreads if name in names]
 
 
+def cluster_means(fit: Posterior, column: int, found: list[Overlap]) -> Floats:
+    """Gives (k, T) each cluster's restricted mean in each draw."""
+    marginal = replace(fit.mixtures, gates=Gates()).marginal([column])
+    parts = (replace(marginal.take(overlap.component), weight=overlap.of_cluster) for overlap in found)
+    reading = mean_within(fit.follow_up.restriction(column))
+    return np.array([part.read(reading, Points(np.zeros((1, 1))))[:, 0] for part in parts])
+
+
 def restrict_clusters(
     fit: Posterior, table: pd.DataFrame, found: list[Overlap], level: float
 ) -> pd.DataFrame:
@@ -73,10 +82,7 @@ def restrict_clusters(
         mean, spreads = moment_names(fit, fit.columns[j], list(table.columns))
         if mean is None:  # a regression's clusters have lines
             continue
-        marginal, rows = replace(fit.mixtures, gates=Gates()).marginal([j]), []
-        for overlap in found:
-            part = replace(marginal.take(overlap.component), weight=overlap.of_cluster)
-            rows.append(estimates(mean, part.read(mean_within(ends), Points(np.zeros((1, 1))))[:, 0], level))
+        rows = [estimates(mean, draws, level) for draws in cluster_means(fit, j, found)]
         table[list(rows[0])] = pd.DataFrame(rows, table.index)
         table[[name + end for name in spreads for end in ("", "_low", "_high")]] = np.nan
         for name, end in zip(("restricted_from", "restricted_to"), ends, strict=True):

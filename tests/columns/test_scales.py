@@ -54,9 +54,12 @@ def test_skew_that_a_covariate_explains_needs_no_scale(rng):
 
 
 def test_censored_values_count(rng):
-    """Normal times that are cut early leave exact ones with a skew, and lognormal ones leave little."""
+    """Normal values that are cut early leave exact ones with a skew, and lognormal ones leave little.
+
+    Both are shifted to have no bound, with which a censored column is always on a log scale.
+    """
     normal, limits = rng.normal(100, 15, 800), rng.lognormal(4.5, 0.8, 800)
-    assert proposed(bnp.censored(np.minimum(normal, 95), normal <= 95)).scale is None
+    assert proposed(bnp.censored(np.minimum(normal, 95) - 80, normal <= 95)).scale is None
     assert stats.skew(normal[normal <= 95]) < -0.8
     times = rng.lognormal(4.5, 1.2, 800)
-    assert proposed(bnp.censored(np.minimum(times, limits), times <= limits)).scale is not None
+    assert proposed(bnp.censored(np.minimum(times, limits) - 80, times <= limits)).scale is not None
