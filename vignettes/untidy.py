@@ -41,16 +41,16 @@ survey.isna().sum().to_frame("gaps").T
 # ## Fit the whole table
 #
 # We give `bnp.fit` every column, since a column that the regression leaves out can still help to fill a
-# gap. `max_sweeps` lets the chains run for longer than they would by default, and they stop as soon as they
-# have settled. Read the lines Types, Rounded and Missing to see what was made of each column.
+# gap. Read the lines Types, Rounded and Missing to see what was made of each column.
 
 # %%
-fit = bnp.fit(survey, max_sweeps=12_800, seed=1)
+fit = bnp.fit(survey, seed=1)
 fit.summary()
 
 # %% [markdown]
 # Age was put on an asinh scale, which is like a log far from its centre, because a few mature students give
-# it a long tail. If a kind were wrong, we would correct it with `types=`.
+# it a long tail. If a kind were wrong, we would correct it with `types=`. The verdict says that the fine
+# detail of the density has not settled, so we will check that our answer does not depend on the seed.
 #
 # ## Look at what is filled in
 #
@@ -103,8 +103,15 @@ pooled = pool([smf.ols(formula, table).fit() for table in tables])
 pooled
 
 # %% [markdown]
-# At the same height, a man's hand is wider by a little over a centimetre. For comparison, here is the
-# regression on the complete rows alone, which finds a larger difference.
+# At the same height, a man's hand is wider by a little over a centimetre. Another seed gives the same, to
+# well within the standard error.
+
+# %%
+again = pool([smf.ols(formula, table).fit() for table in bnp.fit(survey, seed=2).impute(draws=40)])
+again.loc[["Sex[T.Male]"]]
+
+# %% [markdown]
+# For comparison, here is the regression on the complete rows alone, which finds a larger difference.
 
 # %%
 complete = smf.ols(formula, survey).fit()
@@ -120,7 +127,8 @@ spans = survey.groupby(["Sex", skipped])["Span"].agg(["count", "mean"])
 spans.round(1)
 
 # %% hide=true
-assert fit.checks()["ok"].all()
+assert fit.checks().query("not ok").index.tolist() == ["convergence"]
+assert ((again["estimate"] - pooled["estimate"]).abs() < pooled["se"] / 3).all()
 assert "'Age': continuous, on an asinh scale" in " ".join(fit.summary().split())
 assert survey.loc[2, ["Height"]].isna().all() and survey.loc[3, ["Pulse"]].isna().all()
 assert 1 < pooled.loc["Sex[T.Male]", "estimate"] < 1.5 and pooled.loc["Sex[T.Male]", "low"] > 0

@@ -9,8 +9,8 @@ from scipy.special import xlogy
 
 from pybnpmix.numerics.arrays import Floats, Ints
 
-#: A column that tells this share of a split is the split, and so is no evidence for it.
-_RESTATES = 0.8
+#: A column that tells most of a split is the split, and so is no evidence for it.
+_RESTATES = 0.5
 
 
 @dataclass(frozen=True, eq=False)
