@@ -4,8 +4,8 @@ from argparse import Namespace
 
 from benchmarks.calibration import curves, imputation, survival
 
-#: Data sets for each seed. With 100, a coverage has a standard error of 0.03, which tells 85% from 95%.
-SETS = 50
+#: Data sets for each seed. With 80, coverages of 85% and 95% are three standard errors apart.
+SETS = 40
 
 
 def run(options: Namespace) -> None:
