@@ -47,12 +47,16 @@ _SPLITS = 24
 
 
 def choose_weights(data: Dataset) -> Weights:
-    """Chooses the weights. Censored values seldom demand a second component, so they get a fixed strength."""
+    """Chooses the weights. One column, or censored values, get a fixed strength.
+
+    They seldom demand a second component, and the bands of a single one would be too narrow.
+    """
     if data.x is not None:
         return KernelWeights()
     if data.group is not None:
         return GROUP_WEIGHTS
-    return DirichletProcess() if data.cells is not None and is_censored(data.cells).any() else WEIGHTS
+    censored = data.cells is not None and is_censored(data.cells).any()
+    return DirichletProcess() if censored or len(data.y_names) == 1 else WEIGHTS
 
 
 def with_copies(data: Dataset, resolution: Any) -> Dataset:
