@@ -116,12 +116,12 @@ test_that("answers past follow-up warn, and the restricted mean is the area unde
   times <- quick(cut["days"])
   expect_warning(predict(times, type = "survival", at = 400), 'ends at 300.*type = "restricted_mean", at = 300')
   expect_warning(predict(times, type = "mean"), "rests on the prior")
-  curve <- predict(times, type = "survival", at = 1:300 - 0.5)$estimate
+  curve <- predict(times, type = "survival", at = 0:299)$estimate  # the times are whole days
   found <- predict(times, type = "restricted_mean", at = 300)
   expect_equal(found$estimate, sum(curve), tolerance = 1e-3)
   meier <- summary(survival::survfit(days ~ 1, cut), rmean = 300)$table
   expect_lt(abs(found$estimate - meier[["rmean"]]), meier[["se(rmean)"]])
-  expect_equal(predict(times, type = "survival", at = 249.5, after = 99.5)$estimate, curve[250] / curve[100])
+  expect_equal(predict(times, type = "survival", at = 249, after = 99)$estimate, curve[250] / curve[100])
   expect_error(predict(times, type = "hazard", at = 200, after = 100), "after goes only with")
   expect_error(predict(times, type = "restricted_mean"), "Give at: the finite times")
   drawn <- plot(times)
