@@ -80,7 +80,7 @@ def with_copies(data: Dataset, resolution: Any) -> Dataset:
 
 def _warn_of_negative_times(data: Dataset, declared: Mapping[str, Kind]) -> None:
     """Names a few values below zero in a right-censored column, which would put part of its mass there."""
-    for j in np.flatnonzero(open_ends(data.all_cells)[:, 1]):
+    for j in () if data.cells is None else np.flatnonzero(open_ends(data.cells)[:, 1]):
         name, negative = data.y_names[j], (data.y[:, j] < 0) & ~is_missing(data.all_cells[:, j])
         if name not in declared and 0 < negative.mean() < _NOTABLE:
             warn(
@@ -173,7 +173,10 @@ class Plan:
         steps = read_resolution(resolution)
         free = [name for name in numeric if kinds[name] != "ordinal" and name not in {*sums, *multiples}]
         steps = steps_by_name(steps, names) if isinstance(steps, list | dict) else steps
-        censored = [name for name in free if open_ends(data.select([names.index(name)]).all_cells).any()]
+        cells = data.cells
+        censored = [
+            name for name in free if cells is not None and open_ends(cells[:, names.index(name)]).any()
+        ]
         return cls(kinds, steps, free, multiples, censored, [] if large else _probits(data, kinds))
 
     @property

@@ -40,7 +40,7 @@ def is_censored(cells: Floats) -> Bools:
 
 
 def open_ends(cells: Floats) -> Bools:
-    """(p, 2) whether any value of a column is known only to lie below some bound, and whether any above."""
+    """(..., 2) whether any value of a column is known only to lie below some bound, and whether any above."""
     return (np.isinf(cells) & is_censored(cells)[..., None]).any(axis=0)  # type: ignore[return-value]
 
 

@@ -51,10 +51,10 @@ def _labels(fit: Posterior) -> dict[str, str]:
     apart = [names[j] for j in labels if j not in probits]
     if not (fit.run.automatic and apart and len(names) > 1):
         return {}
-    reason = "rows" if fit.run.partly_labelled else "levels"
+    reason = ", since the table has too many rows for probits" * fit.run.partly_labelled
     return {
-        "Labels": f"{listing(apart, 6)}: independent of the other columns within a component, since the "
-        f"table has too many {reason} for probits; weak associations fade in imputed values"
+        "Labels": f"{listing(apart, 6)}: independent of the other columns within a component{reason}; "
+        "weak associations fade in imputed values"
     }
 
 

@@ -10,7 +10,7 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 import numpy as np
 
 from pybnpmix.inputs import remedies
-from pybnpmix.inputs.cells import is_censored
+from pybnpmix.inputs.cells import is_censored, open_ends
 from pybnpmix.inputs.messages import warn
 from pybnpmix.numerics.arrays import Bools, Floats, Ints
 from pybnpmix.observations.dataset import Dataset
@@ -29,7 +29,7 @@ def _limits(cells: Floats) -> Floats:
 
     The last time is a limit even if it is an event's, since the rows censored before it may outlast it.
     """
-    finite, open_ended = cells[np.isfinite(cells)], np.isinf(cells[is_censored(cells)]).any(axis=0)
+    finite, open_ended = cells[np.isfinite(cells)], open_ends(cells)
     return np.where(open_ended, [finite.min(initial=np.inf), finite.max(initial=-np.inf)], EVERYTHING)
 
 
