@@ -62,6 +62,14 @@ class KernelState(Likelihood):
     log_evidence: Callable[["KernelState", Vec, Vec], float]
     #: ``log_predictive(self, tile, count, out)``: ``log_evidence`` of each row alone, vectorised.
     log_predictive: Callable[["KernelState", Mat, int, Vec], None]
+    #: ``summarise(self, stats, summary, rng)`` sets ``summary_size`` numbers to a cluster's posterior.
+    summarise: Callable[["KernelState", Vec, Vec, Rng], None]
+    summary_size: int
+    #: ``log_given_others(self, summary, tile, own, out)``: the log predictive density of one vector of rows.
+    #: A row whose ``own`` is 1 is in the cluster, and is left out of it.
+    log_given_others: Callable[["KernelState", Vec, Mat, Vec, Vec], None]
+    #: ``count_row(self, summary, values, sign)`` adds a row to a summary, or with the sign -1 takes it out.
+    count_row: Callable[["KernelState", Vec, Vec, float], None]
     #: ``perturb(self, atom, size, rng)``: a symmetric random step, in units of the component's own spread.
     #: Returns the log ratio of the base measure's densities.
     perturb: Callable[["KernelState", Vec, float, Rng], float]

@@ -31,6 +31,7 @@ try:
     from numba.core import cgutils, event
     from numba.core.caching import NullCache
     from numba.core.ccallback import CFunc
+    from numba.core.codegen import JITCodeLibrary, JITCPUCodegen
     from numba.core.compiler import CompileResult
     from numba.core.compiler_lock import global_compiler_lock
     from numba.core.errors import TypingError as TypingError
@@ -78,15 +79,17 @@ def declare_pure(function: Any) -> None:
 
 
 @contextmanager
-def numba_settings(**settings: Any) -> Iterator[None]:
-    """Change numba's configuration for our own functions only."""
+def _replacing(owner: Any, **values: Any) -> Iterator[None]:
+    """Replaces those attributes that it has, for as long as this thread has the compiler to itself."""
     with global_compiler_lock:
-        before = {name: getattr(numba.config, name) for name in settings if hasattr(numba.config, name)}
-        vars(numba.config).update(settings)
+        before = {name: getattr(owner, name) for name in values if hasattr(owner, name)}
         try:
+            for name in before:
+                setattr(owner, name, values[name])
             yield
         finally:
-            vars(numba.config).update(before)
+            for name, value in before.items():
+                setattr(owner, name, value)
 
 
 @contextmanager
@@ -97,22 +100,44 @@ def loop_transforms(enabled: bool) -> Iterator[None]:
     compiling and running. numba has no setting for the unroller, so its options are intercepted; where
     that is not possible the unroller stays on, which costs only time.
     """
-    with numba_settings(LOOP_VECTORIZE=enabled):
-        create = getattr(llvm, "create_pipeline_tuning_options", None)
-        if create is None:
-            yield
-            return
+    create: Any = getattr(llvm, "create_pipeline_tuning_options", None)
 
-        def options(*args: Any, **kwargs: Any) -> Any:
-            tuning = create(*args, **kwargs)
-            tuning.loop_unrolling = enabled
-            return tuning
+    def options(*args: Any, **kwargs: Any) -> Any:
+        tuning = create(*args, **kwargs)
+        tuning.loop_unrolling = enabled
+        return tuning
 
-        llvm.create_pipeline_tuning_options = options
-        try:
-            yield
-        finally:
-            llvm.create_pipeline_tuning_options = create
+    with (
+        _replacing(numba.config, LOOP_VECTORIZE=enabled),
+        _replacing(llvm, create_pipeline_tuning_options=options),
+    ):
+        yield
+
+
+@contextmanager
+def _optimising_once(name: str) -> Iterator[None]:
+    """Has LLVM optimise and emit only the function of this name, once all that it calls is inside it.
+
+    numba would do both for each of those alone too, and prune reference counts, which we do not keep.
+    """
+
+    class Library(JITCodeLibrary):
+        def _optimize_functions(self, module: Any) -> None:
+            module.data_layout = self._codegen._data_layout
+
+        def _optimize_final_module(self) -> None:
+            if self.name == name:
+                passes, builder = self._codegen._module_pass_manager()
+                passes.run(self._final_module, builder)
+
+        def _finalize_final_module(self) -> None:
+            if self.name == name:
+                super()._finalize_final_module()
+            self._finalized = True
+
+    # Code that is not emitted has no place for an environment, which only Python objects need.
+    with _replacing(JITCPUCodegen, _library_class=Library, set_env=lambda *_: None):
+        yield
 
 
 @contextmanager
@@ -176,5 +201,7 @@ def cached_cfunc(function: Any, folder: Path | None, signature: Any, options: di
     compiled = CFunc(function, (signature.args, signature.return_type), locals={}, options=dict(options))
     if folder is not None:
         compiled._cache = _DiskCache(function, folder)
-    compiled.compile()
+    compiled._targetdescr.target_context.refresh()  # which emits numba's own runtime, the first time
+    with _optimising_once(function.__qualname__):
+        compiled.compile()
     return compiled

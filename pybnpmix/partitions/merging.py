@@ -1,4 +1,4 @@
-"""Joining one draw's components into clusters, after Hennig (2010).
+"""Joining a draw's components into clusters, after Hennig (2010).
 
 Pairs are taken in order of their overlap, as the entropy criterion of Baudry et al. (2010) has it. A pair is
 joined unless the density has a valley between the two (Ray and Lindsay, 2005), or unless one normal would
@@ -6,14 +6,15 @@ describe them far worse than two. Overlap and valleys are read on Fisher's discr
 columns any two pieces of a cloud are apart in some direction.
 """
 
-import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
 from pybnpmix.numerics.arrays import Bools, Floats, Ints
 from pybnpmix.partitions.classes import Classes
-from pybnpmix.partitions.pieces import Pieces, least_size
+from pybnpmix.partitions.pieces import Pieces, least_size, shrunk
 
 #: A valley is real if the density in it is under this share of the lower peak beside it, less this much over
 #: the root of the smaller group's rows, for sampling noise. Under the last share it always is.
@@ -72,120 +73,157 @@ class _Lines:
 
 
 class _Groups:
-    """Sets of pieces. A group has the number of one of its pieces."""
+    """Sets of the pieces of several draws, which are merged in step. A group has the number of a piece of it.
 
-    def __init__(self, pieces: Pieces, classes: Classes | None) -> None:
-        self.pieces, self.classes, self.p = pieces, classes, pieces.mean.shape[1]
-        self.size, self.mean, self.scatter = pieces.size.copy(), pieces.mean.copy(), pieces.scatter.copy()
+    The methods take m pairs of groups, as two arrays. Those that change or judge pairs take one from a draw.
+    """
+
+    def __init__(self, draws: Sequence[Pieces], classes: Classes | None) -> None:
+        self.classes, self.p = classes, draws[0].mean.shape[1]
+        #: By draw, its first piece and its prior; by piece, its draw.
+        self.first = np.cumsum([0, *(len(own.size) for own in draws)])
+        self.prior = np.stack([own.prior for own in draws])
+        self.draw = np.repeat(np.arange(len(draws)), np.diff(self.first))
+        self.size, self.mean, self.scatter, covariances = (
+            np.concatenate([getattr(own, name) for own in draws])
+            for name in ("size", "mean", "scatter", "covariances")
+        )
+        self.pieces = self.size.copy(), self.mean.copy(), covariances
         self.of_piece = np.arange(len(self.size))
 
     def lines(self, a: Ints, b: Ints) -> _Lines:
         pair, p = np.stack([a, b]), self.p
         size, gap = self.size[pair], self.mean[b] - self.mean[a]
-        rows = size.sum(axis=0)[:, None, None]
-        within = self.scatter[a] + self.scatter[b] + self.pieces.prior
-        pooled = within * (1 + p / rows * np.eye(p)) / (rows + p)  # shrunk towards its diagonal by p rows
-        direction = np.linalg.solve(pooled, gap[..., None])[..., 0]
+        rows, prior = size.sum(axis=0), self.prior[self.draw[a]]
+        first, second = self.scatter[a] + prior, self.scatter[b]
+        within = first + second
+        np.einsum("maa->ma", within)[:] *= 1 + p / rows[:, None]  # shrunk towards its diagonal by p rows
+        direction = np.linalg.solve(within, gap[..., None])[..., 0] * (rows + p)[:, None]
         distance2 = (direction * gap).sum(axis=1) + 1e-12
         direction = direction / np.sqrt(distance2)[:, None]
-        scatter = self.scatter[pair] + self.pieces.prior
-        spread = ((scatter @ direction[..., None])[..., 0] * direction).sum(axis=2)
+        spread = np.stack([_along(first, direction), _along(second, direction) + _along(prior, direction)])
         sd = np.sqrt(spread / (size + 1) + 1e-12)
         levels = np.zeros(len(a)) if self.classes is None else self.classes.distance2(a, b)
-        return _Lines(direction, distance2, p * (1 / size).sum(axis=0), levels, size / size.sum(axis=0), sd)
+        return _Lines(direction, distance2, p * (1 / size).sum(axis=0), levels, size / rows, sd)
 
-    def valley(self, a: int, b: int, direction: Floats, blur: float) -> float:
+    def valley(self, a: Ints, b: Ints, direction: Floats, blur: Floats) -> Floats:
         """The ridgeline ratio: the least density between two peaks on the line, over the lower peak."""
-        own = np.isin(self.of_piece, (a, b))
-        centre = self.pieces.mean[own] @ direction
-        sd = blur * np.sqrt(self.pieces.covariances[own] @ direction @ direction + 1e-12)
-        start, stop = self.mean[a] @ direction - 1, self.mean[b] @ direction + 1
-        z = (start + (stop - start) * _ALONG[:, None] - centre) / sd
-        density = np.exp(-(z**2) / 2) @ (self.pieces.size[own] / sd) + 1e-300
+        pair = np.full(len(self.size), -1)
+        pair[a] = pair[b] = np.arange(len(a))
+        own = np.flatnonzero(pair[self.of_piece] >= 0)
+        pair, (size, mean, covariance) = pair[self.of_piece[own]], (part[own] for part in self.pieces)
+        centre = (mean * direction[pair]).sum(axis=1)
+        sd = blur[pair] * np.sqrt(_along(covariance, direction[pair]) + 1e-12)
+        start, stop = (self.mean[a] * direction).sum(axis=1) - 1, (self.mean[b] * direction).sum(axis=1) + 1
+        z = ((start + (stop - start) * _ALONG[:, None])[:, pair] - centre) / sd
+        firsts = np.searchsorted(pair, np.arange(len(a)))
+        density = np.add.reduceat(np.exp(-(z**2) / 2) * (size / sd), firsts, axis=1) + 1e-300
         peaks = np.minimum(np.maximum.accumulate(density), np.maximum.accumulate(density[::-1])[::-1])
-        return float((density / peaks).min())
+        return (density / peaks).min(axis=0)  # type: ignore[no-any-return]
 
-    def _union(self, a: int, b: int) -> Floats:
-        gap = self.mean[b] - self.mean[a]
-        return self.scatter[a] + self.scatter[b] + np.outer(gap, gap) / (1 / self.size[a] + 1 / self.size[b])
+    def _union(self, a: Ints, b: Ints) -> Floats:
+        gap = (self.mean[b] - self.mean[a]) / np.sqrt(1 / self.size[a] + 1 / self.size[b])[:, None]
+        return self.scatter[a] + self.scatter[b] + gap[:, :, None] * gap[:, None]  # type: ignore[no-any-return]
 
-    def _two_normals(self, a: int, b: int, distance2: float) -> bool:
-        """Whether the pair is far better described by two normals, neither of which is the other's halo."""
+    def _two_normals(self, a: Ints, b: Ints, distance2: Floats) -> Bools:
+        """Whether a pair is far better described by two normals, neither of which is the other's halo."""
         size = np.array([self.size[a], self.size[b], self.size[a] + self.size[b]])
         scatter = np.stack([self.scatter[a], self.scatter[b], self._union(a, b)])
-        covariance = self.pieces.covariance(size, scatter)
+        covariance = shrunk(size, scatter, self.prior[self.draw[a]])
         log_lik = size * (np.log(size) - np.linalg.slogdet(covariance)[1] / 2)
         gain = log_lik[0] + log_lik[1] - log_lik[2]  # in the classification likelihood, as ICL has it
-        penalty = self.p * (self.p + 3) / 4 * math.log(size[2])  # BIC's, for one more normal
-        if gain < max(_GAIN * size[2] * self.p, min(self.p / _MANY_COLUMNS, 1) * penalty):
-            return False
-        if distance2 > _APART**2:
-            return True
-        ratios = np.linalg.eigvals(np.linalg.solve(covariance[0], covariance[1])).real
-        return bool(ratios.max() > _CROSSED and ratios.min() < 1 / _CROSSED)
+        penalty = self.p * (self.p + 3) / 4 * np.log(size[2])  # BIC's, for one more normal
+        better = gain >= np.maximum(_GAIN * size[2] * self.p, min(self.p / _MANY_COLUMNS, 1) * penalty)
+        near = better & (distance2 <= _APART**2)
+        ratios = np.linalg.eigvals(np.linalg.solve(covariance[0, near], covariance[1, near])).real
+        better[near] = (ratios.max(axis=1) > _CROSSED) & (ratios.min(axis=1) < 1 / _CROSSED)
+        return better  # type: ignore[no-any-return]
 
-    def distinct(self, a: int, b: int, direction: Floats, distance2: float, chance: float) -> bool:
+    def distinct(self, a: Ints, b: Ints) -> Bools:
         """In one column only a valley counts: without one, a second group is the tail of the first."""
-        real2 = max(distance2 - _SELECTION * chance, 1e-9)
-        limit = max(_VALLEY - _NOISE / math.sqrt(min(self.size[a], self.size[b])), _DEEP)
-        if self.valley(a, b, direction, math.sqrt(distance2 / real2)) < limit:
-            return True
-        if self.classes is not None and self.classes.apart(a, b, max(distance2 - chance, 0)):
-            return True
-        return self.p > 1 and self._two_normals(a, b, real2)
+        lines = self.lines(a, b)
+        real2 = np.maximum(lines.distance2 - _SELECTION * lines.chance, 1e-9)
+        limit = np.maximum(_VALLEY - _NOISE / np.sqrt(np.minimum(self.size[a], self.size[b])), _DEEP)
+        found = self.valley(a, b, lines.direction, np.sqrt(lines.distance2 / real2)) < limit
+        if self.classes is not None:
+            found |= self.classes.apart(a, b, np.maximum(lines.distance2 - lines.chance, 0))
+        if self.p > 1:
+            found[~found] = self._two_normals(a[~found], b[~found], real2[~found])
+        return found
 
-    def nearest(self, large: Ints, small: int, lines: _Lines) -> int:
+    def nearest(self, large: Ints, small: int, distance2: Floats, levels: Floats) -> int:
         """Which of the large groups. From afar the widest would seem so, and one metric serves for all."""
-        if lines.distance2.min() < _REMOTE**2:
-            return int((lines.distance2 + lines.levels).argmin())
+        if distance2.min() < _REMOTE**2:
+            return int((distance2 + levels).argmin())
         gaps = self.mean[large] - self.mean[small]
-        return int((gaps * np.linalg.solve(self.pieces.prior, gaps.T).T).sum(axis=1).argmin())
+        return int((gaps * np.linalg.solve(self.prior[self.draw[small]], gaps.T).T).sum(axis=1).argmin())
 
-    def join(self, a: int, b: int) -> None:
+    def join(self, a: Ints, b: Ints) -> None:
         self.scatter[a] = self._union(a, b)
         self.size[a] += self.size[b]
-        self.mean[a] += (self.mean[b] - self.mean[a]) * self.size[b] / self.size[a]
+        self.mean[a] += (self.mean[b] - self.mean[a]) * (self.size[b] / self.size[a])[:, None]
         self.size[b] = 0
         if self.classes is not None:
             self.classes.join(a, b)
-        self.of_piece[self.of_piece == b] = a
+        heir = np.arange(len(self.size))
+        heir[b] = a
+        self.of_piece = heir[self.of_piece]
+
+
+def _along(matrices: Floats, direction: Floats) -> Floats:
+    return ((matrices @ direction[..., None])[..., 0] * direction).sum(axis=1)  # type: ignore[no-any-return]
 
 
 def _join_overlapping(groups: _Groups) -> None:
-    count = len(groups.size)
-    overlap, distance2, chance = np.zeros((3, count, count))
-    direction = np.zeros((count, count, groups.p))
+    first, most = groups.first[:-1], np.diff(groups.first).max()
+    alive = np.arange(most) < np.diff(groups.first)[:, None]
+    overlap = np.zeros((len(first), most, most))
 
-    def measure(a: Ints, b: Ints) -> None:
-        for block in np.array_split(np.arange(len(a)), 1 + len(a) * groups.p**2 // 2**20):
-            pair, lines = (a[block], b[block]), groups.lines(a[block], b[block])
-            overlap[pair], direction[pair] = lines.overlap(), lines.direction
-            distance2[pair], chance[pair] = lines.distance2, lines.chance
+    def measure(draw: Ints, a: Ints, b: Ints) -> None:
+        for at in np.array_split(np.arange(len(a)), 1 + len(a) * (groups.p**2 + len(_NODES)) // 2**16):
+            t, i, j = draw[at], a[at], b[at]
+            overlap[t, i, j] = groups.lines(first[t] + i, first[t] + j).overlap()
 
-    measure(*np.triu_indices(count, 1))
-    while overlap.max() > _NEGLIGIBLE:
-        pair = a, b = divmod(int(overlap.argmax()), count)
-        overlap[pair] = 0
-        if not groups.distinct(a, b, direction[pair], distance2[pair], chance[pair]):
-            groups.join(a, b)
-            overlap[b] = overlap[:, b] = 0
-            others = np.setdiff1d(np.flatnonzero(groups.size), a)
-            measure(np.minimum(a, others), np.maximum(a, others))
+    measure(*np.nonzero(np.triu(alive[:, :, None] & alive[:, None], 1)))
+    while True:
+        a, b = np.divmod(overlap.reshape(len(first), -1).argmax(axis=1), most)
+        t = np.flatnonzero(overlap[np.arange(len(first)), a, b] > _NEGLIGIBLE)
+        if not len(t):
+            return
+        overlap[t, a[t], b[t]] = 0
+        t = t[~groups.distinct(first[t] + a[t], first[t] + b[t])]
+        a, b = a[t], b[t]
+        groups.join(first[t] + a, first[t] + b)
+        overlap[t, b] = overlap[t, :, b] = alive[t, b] = 0
+        pair, other = np.nonzero(alive[t] & (np.arange(most) != a[:, None]))
+        measure(t[pair], np.minimum(a[pair], other), np.maximum(a[pair], other))
 
 
-def merge(pieces: Pieces, classes: Classes | None = None) -> tuple[Ints, Bools]:
-    """Each piece's cluster, and whether it is a small piece that its cluster merely takes in.
+def _take_in(groups: _Groups, own: slice, stray: Bools) -> Ints:
+    """Gives one draw's pieces their clusters, and unmarks in ``stray`` the small ones that are clusters."""
+    of_piece, size = groups.of_piece[own], groups.size[own]
+    cluster, is_large = of_piece.copy(), size >= min(least_size(int(size.sum())), size.max())
+    large, smalls = (own.start + np.flatnonzero(which) for which in (is_large, ~is_large & (size > 0)))
+    if len(smalls):
+        lines = groups.lines(np.tile(large, len(smalls)), smalls.repeat(len(large)))
+        found = np.stack([lines.distance / lines.sd.sum(axis=0), lines.distance2, lines.levels])
+        for small, (apart, *distances) in zip(
+            smalls, found.reshape(3, len(smalls), -1).swapaxes(0, 1), strict=True
+        ):
+            if groups.size[small] >= _FEW and apart.min() > _FAR:
+                stray[of_piece == small] = False
+            else:
+                cluster[of_piece == small] = large[groups.nearest(large, small, *distances)]
+    return np.unique(cluster, return_inverse=True)[1]
+
+
+def merge(draws: Sequence[Pieces], classes: Classes | None = None) -> Iterator[tuple[Ints, Bools]]:
+    """Gives for each draw its pieces' clusters, and whether each is a small one that is merely taken in.
 
     A small group is a cluster only if it has a few rows and is far from every large one.
     """
-    groups = _Groups(pieces, classes)
+    groups = _Groups(draws, classes)
     _join_overlapping(groups)
-    cluster, stray = groups.of_piece.copy(), pieces.small.copy()
-    large = np.flatnonzero(groups.size >= min(least_size(int(pieces.size.sum())), groups.size.max()))
-    for small in np.setdiff1d(np.flatnonzero(groups.size), large):
-        lines = groups.lines(large, np.full(len(large), small))
-        if groups.size[small] >= _FEW and (lines.distance / lines.sd.sum(axis=0)).min() > _FAR:
-            stray[groups.of_piece == small] = False
-        else:
-            cluster[groups.of_piece == small] = large[groups.nearest(large, small, lines)]
-    return np.unique(cluster, return_inverse=True)[1], stray
+    for pieces, (start, stop) in zip(draws, pairwise(groups.first), strict=True):
+        stray = pieces.small.copy()
+        yield _take_in(groups, slice(start, stop), stray), stray

@@ -23,6 +23,11 @@ def least_size(n: int) -> float:
     return min(20.0, 0.6 * math.sqrt(n))
 
 
+def shrunk(size: Floats, scatter: Floats, prior: Floats) -> Floats:
+    """Gives the covariances of sets of rows, each with the prior's rows added."""
+    return (scatter + prior) / (size + _PRIOR_ROWS)[..., None, None]
+
+
 @dataclass(frozen=True, eq=False)
 class Pieces:
     #: (K,), (K, p) and (K, p, p): the rows, their mean, and their sum of squares and products about it.
@@ -48,13 +53,9 @@ class Pieces:
         prior = pooled + p / (size[large].sum() + p) * (np.diag(np.diag(pooled)) - pooled)
         return cls(size.astype(float), mean, scatter, _PRIOR_ROWS * prior)
 
-    def covariance(self, size: Floats, scatter: Floats) -> Floats:
-        """Of one or more sets of rows."""
-        return (scatter + self.prior) / (size + _PRIOR_ROWS)[..., None, None]
-
     @cached_property
     def covariances(self) -> Floats:
-        return self.covariance(self.size, self.scatter)
+        return shrunk(self.size, self.scatter, self.prior)
 
     @cached_property
     def small(self) -> Bools:

@@ -22,7 +22,7 @@ from pybnpmix.partitions.estimate import (
     row_index,
 )
 from pybnpmix.partitions.extended import ExtendedPartition
-from pybnpmix.partitions.merged import MergedDraws, merge_draws
+from pybnpmix.partitions.merged import Drawn, MergedDraws, merge_draws
 from pybnpmix.posterior import imputation, weighting
 from pybnpmix.posterior.cluster_table import Overlap, overlaps
 from pybnpmix.posterior.collapse import collapsed_columns
@@ -220,13 +220,14 @@ class Posterior:
         observed = self.observed[own]
         whole = geometry(observed), geometry.levels(observed.y)
 
-        def values(draw: int) -> tuple[Floats, list[Ints]]:
-            if observed.cells is None:
-                return whole
-            y = self.completed(draw, own)
-            return geometry(replace(observed, y=y)), geometry.levels(y)
+        def drawn(draw: int) -> Drawn:
+            values, levels = whole
+            if observed.cells is not None:
+                y = self.completed(draw, own)
+                values, levels = geometry(replace(observed, y=y)), geometry.levels(y)
+            return Drawn(values, self.draws.labels[draw, own], levels)
 
-        found = merge_draws(values, self.draws.labels[:, own], self.draws.n_clusters, geometry.rounding)
+        found = merge_draws(drawn, self.draws.n_clusters, self.schedule.nchains, geometry.rounding)
         return MergedDraws(found.draws, *map(self.data.with_copies, (found.labels, found.outlying)))
 
     @property

@@ -16,6 +16,7 @@ from pybnpmix.samplers.conditional import blocked_steps, importance_steps
 from pybnpmix.samplers.ics import ics_steps
 from pybnpmix.samplers.latents import latent_steps, relocation_steps
 from pybnpmix.samplers.marginal import neal2_steps, neal8_steps
+from pybnpmix.samplers.rank_one import rank_one_steps
 from pybnpmix.samplers.slices import slice_steps
 from pybnpmix.samplers.sorting import sorted_tally_steps
 from pybnpmix.samplers.split_merge.proposals import split_merge_steps
@@ -150,7 +151,9 @@ class Neal2(Sampler):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Neal3(Neal2):
-    """Neal's algorithm 3, which integrates the atoms out too, at several times the cost of a sweep.
+    """Neal's algorithm 3, which integrates the atoms out too, so that rows leave small clusters more readily.
+
+    With `kernels.AdaptiveNormal` a sweep costs little more than one of `Neal2`, and otherwise several times.
 
     >>> import pybnpmix as bnp
     >>> bnp.samplers.Neal3()
@@ -161,7 +164,7 @@ class Neal3(Neal2):
         return _partition_objection(weights) or super().objection(kernel, weights)
 
     def allocation(self, chain: Chain, weights: Weights) -> list[Step]:
-        return collapsed_steps(chain)
+        return rank_one_steps(chain) if chain.kernel.has("summarise") else collapsed_steps(chain)
 
     def row_steps(self, chain: Chain, weights: Weights) -> list[Step]:
         return _latents_first(chain) + self.allocation(chain, weights) + tally_steps(chain)

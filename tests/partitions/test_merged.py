@@ -6,7 +6,8 @@ from sklearn.metrics import adjusted_rand_score as ari
 
 import pybnpmix as bnp
 from pybnpmix.partitions import estimate
-from pybnpmix.partitions.merged import MergedDraws, merge_draw
+from pybnpmix.partitions.merged import Drawn, MergedDraws, merge_each
+from pybnpmix.running.starts.kmeans import kmeans_labels
 from tests.support import hard_cases
 
 pytestmark = pytest.mark.filterwarnings("ignore:fit stopped at its limit")
@@ -19,7 +20,7 @@ def components(rng, *parts):
 
 
 def merged(y, labels):
-    return merge_draw(y, labels, np.full(y.shape[1], 1e-10))
+    return next(merge_each([Drawn(y, labels)], np.full(y.shape[1], 1e-10)))
 
 
 @pytest.mark.parametrize(
@@ -38,6 +39,15 @@ def merged(y, labels):
 def test_what_is_joined(parts, clusters, rng):
     y, labels = components(rng, *parts)
     assert ari(np.array(clusters)[labels], merged(y, labels)[0]) == 1
+
+
+def test_draws_that_are_merged_in_step_get_what_each_would_alone(rng):
+    y = components(rng, (90, [0, 0], 1), (60, [3, 1], 1), (50, [8, 0], 0.5), (2, [0, 30], 1))[0]
+    levels, rounding = [(y[:, 0] + rng.normal(size=len(y)) > 2).astype(int)], np.full(2, 1e-10)
+    draws = [Drawn(y, kmeans_labels(y, k, rng), levels) for k in (1, 12, 3, 25, 6)]
+    together = list(merge_each(draws, rounding))
+    assert len({labels.max() for labels, _ in together}) > 1
+    np.testing.assert_equal(together, [next(merge_each([draw], rounding)) for draw in draws])
 
 
 def test_halves_of_one_cloud_in_many_columns_are_joined(rng):

@@ -136,12 +136,10 @@ def log_evidence(k: State, stats: Vec, atom: Vec) -> float:
     return log_marginal(k, stats, k.n0[0], 1.0)
 
 
-@native
-def draw(k: State, stats: Vec, atom: Vec, rng: Rng) -> None:
-    """ξ, then Σ, then μ, each from its posterior given the rows and those before it."""
-    n, p = stats[0], k.p
-    mean, noise, factor = full_parts(atom, p)
-    weight, root = stats[k.moments_at], k.root
+@helper
+def draw_level(k: State, stats: Vec, rng: Rng) -> float:
+    """Draws k0 ξ given the rows. If there are any, ``posterior`` is then the factor of Σ's scale."""
+    n, p, weight = stats[0], k.p, stats[k.moments_at]
     if n == 0.0:
         copy(k.log_xi_prior, k.logs, LEVELS)
         clear(k.mean, p)
@@ -149,11 +147,19 @@ def draw(k: State, stats: Vec, atom: Vec, rng: Rng) -> None:
         _condition(k, stats, k.n0[0], 1.0)
     kappa = k.k0[0] * k.xi[pick_by_logs(rng, k.logs, LEVELS)]
     if n > 0.0:
-        root = k.posterior
         for a in range(p):
             k.work[a] = math.sqrt(kappa * weight / (kappa + weight)) * k.mean[a]
-        add_to_cholesky(root, k.work, p)
-    draw_precision_factor(root, k.n0[0] + n, factor, p, rng)
+        add_to_cholesky(k.posterior, k.work, p)
+    return kappa
+
+
+@native
+def draw(k: State, stats: Vec, atom: Vec, rng: Rng) -> None:
+    """ξ, then Σ, then μ, each from its posterior given the rows and those before it."""
+    n, p, weight = stats[0], k.p, stats[k.moments_at]
+    mean, noise, factor = full_parts(atom, p)
+    kappa = draw_level(k, stats, rng)
+    draw_precision_factor(k.posterior if n > 0.0 else k.root, k.n0[0] + n, factor, p, rng)
     for a in range(p):
         noise[a] = normal(rng) / math.sqrt(kappa + weight)
     solve_lower(factor, noise, p)

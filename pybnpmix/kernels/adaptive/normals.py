@@ -16,7 +16,7 @@ from pybnpmix.families.subspace import SubspaceFamily
 from pybnpmix.inputs import remedies, validate
 from pybnpmix.inputs.cells import is_censored, open_ends
 from pybnpmix.inputs.scaling import Scaling
-from pybnpmix.kernels.adaptive import learnt_base, learnt_hyper
+from pybnpmix.kernels.adaptive import learnt_base, learnt_hyper, predictive_t
 from pybnpmix.kernels.adaptive.learnt_base import LEVELS, XI, XI_PRIOR, State
 from pybnpmix.kernels.contract import KernelState
 from pybnpmix.kernels.linked import OnLatentScale, read_names
@@ -128,6 +128,9 @@ class AdaptiveNormal(OnLatentScale):
             "draw_unseen": learnt_base.draw_unseen,
             "log_evidence": learnt_base.log_evidence,
             "log_predictive": learnt_base.log_predictive,
+            "summarise": predictive_t.summarise,
+            "log_given_others": predictive_t.log_given_others,
+            "count_row": predictive_t.count_row,
             "update_marginal": learnt_hyper.update_marginal,
             "update_shared": learnt_hyper.update_shared,
         }
@@ -136,7 +139,7 @@ class AdaptiveNormal(OnLatentScale):
         p = len(steps)
         state = State(family, statistics, family.atom_size, xi=XI, log_xi_prior=np.log(XI_PRIOR))
         state.least_df, state.most_df = df_range(p)
-        state.most_n1 = state.most_df
+        state.set(most_n1=state.most_df, summary_size=predictive_t.HEAD + family.atom_size)
         state.set(step=steps, floor=steps**2 / 4 + LEAST_VARIANCE)
         state.set(mean=zeros(p), logs=zeros(LEVELS), shares=zeros(LEVELS), terms=zeros(LEVELS, LANES))
         state.set(posterior=zeros(p, p), precisions=zeros(p, p), factor=zeros(p, p))
@@ -198,8 +201,8 @@ class StudentT(AdaptiveNormal):
             "gather": learnt_base.gather_weighted,
             "update": learnt_base.redraw,
         }
-        del found["log_predictive"], found["draw_unseen"]
-        return found
+        of_normals = ("log_predictive", "draw_unseen", "summarise", "log_given_others", "count_row")
+        return {name: routine for name, routine in found.items() if name not in of_normals}
 
     def state(self, family: Family, prior: dict[str, Any]) -> KernelState:
         steps = self._steps(family, prior)
