@@ -257,7 +257,7 @@ class BNPMixture(DensityMixin, BaseEstimator):
             return automatic.fit(table, seed=seed, progress=False)
         data, how = with_copies(prepare(table, na="impute", types={}), None), Execution(progress=None)
         result = sample(
-            *automatic_model(data, {}, None, None, how), Schedule.read(**length), None, None, seed, how
+            *automatic_model(data, {}, None, None), Schedule.read(**length), None, None, seed, how
         )
         # A goal is what makes it a result of `fit`, which is partitioned and judged as one.
         return BNPdens(replace(posterior_of(result).run, goal=Goal(LEAST_ESS, niter)))

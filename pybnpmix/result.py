@@ -427,7 +427,7 @@ class BNPdens:
         costs : (float, float)
             For Binder's loss, the costs of wrongly parting and of wrongly joining a pair of rows.
         progress : bool
-            Show a bar on standard error during a long search.
+            Show a bar on standard error during a long search, unless the fit had ``progress=False``.
 
         Examples
         --------
@@ -684,9 +684,8 @@ class BNPdens:
         if niter is not None:
             more = limits.count("niter", niter, limits.SWEEPS - self.niter)
             run = replace(run, schedule=replace(run.schedule, niter=self.niter + more))
-        return finish(
-            run.with_draws(run.draws), Execution(threads, executor, checkpoint, 1 if progress else None)
-        )
+        how = Execution(threads, executor, checkpoint, 1 if progress and not run.quiet else None)
+        return finish(run.with_draws(run.draws), how)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit to one file, atomically; `pybnpmix.load` reads it. The usual ending is ``.bnp``.

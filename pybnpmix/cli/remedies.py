@@ -24,7 +24,6 @@ class Flags(Python):
         "learnt_prior": "`pybnpmix fit`",
         "resume": "`pybnpmix resume FIT`",
         "resume_for": "`pybnpmix resume FIT --niter {}`",
-        "or_resume_for": " or `pybnpmix resume FIT --niter {}`",
         "sweeps": "N",
         "longer": "`pybnpmix resume FIT --niter N` or a larger --niter",
         "omit": "Give --na omit",

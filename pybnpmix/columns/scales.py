@@ -37,6 +37,8 @@ _FINALISTS = 3
 _CENTRES, _WIDTHS, _POLES = (0.02, 0.1, 0.25, 0.5, 0.75, 0.9, 0.98), (0.03, 0.15, 0.5), (0.25, 0.5, 1, 2, 4)
 #: The linear scale is left only on strong evidence: this log Bayes factor (Kass and Raftery, 1995).
 _STRONG = 3.0
+#: Where a density bends less than this across a cell, a series gives its log probability to 0.001.
+_FLAT = 0.05
 
 
 def _middles(bounds: Floats) -> Floats:
@@ -61,9 +63,14 @@ def _asinh_grid(bounds: Floats) -> list[tuple[float, float]]:
 def normal_within(bounds: Floats, mean: Floats, sd: Floats) -> tuple[Floats, Floats, Floats]:
     """Gives a normal's log density or log probability at each cell, and its mean and variance within it."""
     a, b = (bounds[..., 0] - mean) / sd, (bounds[..., 1] - mean) / sd
-    log_peak = -0.5 * np.log(2 * np.pi)
-    logs, first, second = log_peak - a**2 / 2 - np.log(sd), a.copy(), np.zeros(a.shape)
-    wide = a < b
+    log_peak, step = -0.5 * np.log(2 * np.pi), bounds[..., 1] - bounds[..., 0]
+    with np.errstate(invalid="ignore"):  # of the open cells, which are worked out below
+        middle, second = (a + b) / 2, (b - a) ** 2 / 12
+        curve = second * (middle**2 - 1)
+        logs = log_peak + (curve - middle**2) / 2 + (np.log(np.where(step > 0, step, 1)) - np.log(sd))
+        first, wide = middle * (1 - second), ~(curve + 2 * second < _FLAT)
+    if not wide.any():
+        return logs, mean + sd * first, sd**2 * second
     sign = np.where(a[wide] > 0, -1.0, 1.0)  # the lower tail is the accurate one
     low, high = np.sort(np.clip([sign * a[wide], sign * b[wide]], -1e4, 1e4), axis=0)
     upper = log_ndtr(high)
@@ -77,9 +84,12 @@ def normal_within(bounds: Floats, mean: Floats, sd: Floats) -> tuple[Floats, Flo
 def _residuals(bounds: Floats, design: Floats) -> Floats:
     """Takes from (L, m, 2) cells their linear regression on the design, which EM finds (Aitkin, 1981)."""
     inverse, values, spread = np.linalg.pinv(design), _middles(bounds), np.zeros(1)
-    for _ in range(1 if is_exact(bounds).all() else _STEPS):
-        line = values @ inverse.T @ design.T
+    line = np.zeros(1)
+    for _ in range(_STEPS):
+        former, line = line, values @ inverse.T @ design.T
         sd = np.sqrt(((values - line) ** 2 + spread).mean(axis=1, keepdims=True)) + 1e-12 * np.abs(line).max()
+        if (np.abs(line - former) < sd / 100).all():
+            break
         _, values, spread = normal_within(bounds, line, sd)
     return bounds - line[..., None]  # type: ignore[no-any-return]
 

@@ -28,8 +28,7 @@ from pybnpmix.numerics.arrays import Floats
 from pybnpmix.observations.dataset import Dataset
 from pybnpmix.observations.moments import check_magnitude
 from pybnpmix.running.chains import Execution
-from pybnpmix.running.progress import announce_compiling
-from pybnpmix.samplers.methods import Sampler
+from pybnpmix.samplers.methods import Neal3, Sampler
 from pybnpmix.samplers.model import Model, choose_model
 from pybnpmix.warnings import DataWarning
 from pybnpmix.weights.contract import Weights
@@ -44,6 +43,8 @@ WEIGHTS = DirichletProcess(strength_prior=(0.1, 8.0))
 _NOTABLE = 0.05
 #: The most latent columns for labels. With about this many, a fit takes up to eight times as long.
 _SPLITS = 24
+#: Up to this many columns `Neal3` mixes no faster than `Neal2`, and takes half as long again.
+_FEW_COLUMNS = 3
 
 
 def choose_weights(data: Dataset) -> Weights:
@@ -57,6 +58,12 @@ def choose_weights(data: Dataset) -> Weights:
         return GROUP_WEIGHTS
     censored = data.cells is not None and is_censored(data.cells).any()
     return DirichletProcess() if censored or len(data.y_names) == 1 else WEIGHTS
+
+
+def _sampler(data: Dataset, kernel: Kernel) -> Sampler | None:
+    """Integrates the atoms out where that is cheap, since in many columns a row is held by its own atom."""
+    cheap = isinstance(kernel, AdaptiveNormal) and data.x is None and data.group is None
+    return Neal3() if cheap and len(data.y_names) > _FEW_COLUMNS else None
 
 
 def with_copies(data: Dataset, resolution: Any) -> Dataset:
@@ -238,15 +245,18 @@ class Plan:
 
 
 def automatic_model(
-    data: Dataset, declared: Mapping[str, Kind], resolution: Any, sampler: Sampler | None, how: Execution
+    data: Dataset, declared: Mapping[str, Kind], resolution: Any, sampler: Sampler | None
 ) -> tuple[Dataset, Model]:
     """Chooses the model, and describes the columns with what was guessed of each."""
     distinct = data.distinct
     _warn_of_negative_times(distinct, declared)
     plan = Plan.of(distinct, declared, resolution, large=sampler is not None)
-    with announce_compiling(how.progress is not None):
-        scales = best_proposal(distinct, plan.kernel, plan.proposals(distinct), sampler, choose_weights)
-    data, model = choose_model(data, plan.kernel(distinct, scales), choose_weights(data), sampler)
+
+    def described(rows: Dataset, scales: Mapping[str, Scale]) -> tuple[Dataset, Model]:
+        kernel = plan.kernel(rows, scales)
+        return choose_model(rows, kernel, choose_weights(rows), sampler or _sampler(rows, kernel))
+
+    data, model = described(data, best_proposal(distinct, described, plan.proposals(distinct)))
     columns = []
     for column in data.columns:
         guessed = {"kind": column.name not in declared, "link": column.name in plan.free}

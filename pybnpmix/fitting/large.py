@@ -6,7 +6,6 @@ from pybnpmix.observations.dataset import Dataset
 from pybnpmix.posterior.draws import Draws, label_type
 from pybnpmix.posterior.run import Run
 from pybnpmix.running.chains import Execution
-from pybnpmix.running.progress import announce_compiling, progress_bar
 from pybnpmix.running.starts.pilot import pilot_labels
 from pybnpmix.running.watching import watched_rows
 from pybnpmix.samplers.methods import Slice
@@ -21,15 +20,19 @@ def is_large(data: Dataset) -> bool:
     return len(data.own_rows) > LARGE and data.x is None and data.group is None
 
 
+def watching(run: Run) -> Run:
+    """Gives a run that has no chains yet its watched rows."""
+    assert run.seed is not None
+    watched = watched_rows(run.n_rows, run.seed)
+    return replace(run, watched=watched, draws=Draws.of_labels(run.draws.labels[:, watched]))
+
+
 def begin_large(run: Run, how: Execution) -> Run:
-    """Give a run that has no chains yet its watched rows and its starts."""
+    """Gives each chain its start."""
     assert run.model is not None and run.family is not None and run.seed is not None
-    watched, distinct, states = watched_rows(run.n_rows, run.seed), run.data.distinct, []
-    bar = progress_bar(run.schedule.nchains, 0, how.progress, "Starting", "chains")
-    with announce_compiling(how.progress is not None), bar:
-        for chain in range(run.schedule.nchains):
-            labels = pilot_labels(distinct, run.model, run.family, run.seed, chain, how.cores)
-            states.append({"start": labels.astype(label_type(int(labels.max()) + 1))})
-            bar.update()
-    nothing = Draws.of_labels(run.draws.labels[:, watched])
-    return replace(run, watched=watched, draws=nothing, states=tuple(states))
+    states = []
+    for chain in range(run.schedule.nchains):
+        how.bar.doing(f"Starting chain {chain + 1} of {run.schedule.nchains}")
+        labels = pilot_labels(run.data.distinct, run.model, run.family, run.seed, chain, how.cores)
+        states.append({"start": labels.astype(label_type(int(labels.max()) + 1))})
+    return replace(run, states=tuple(states))

@@ -1,6 +1,7 @@
 """`fit_mixture`: any kernel, weights and sampler."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -85,7 +86,7 @@ def fit_mixture(
     checkpoint : path, optional
         A folder that the draws stream to. The same call goes on from it if the run was killed.
     progress : bool
-        Show a bar on standard error during long runs.
+        Show a bar on standard error during long runs. False also silences all that follows from the fit.
 
     Examples
     --------
@@ -129,7 +130,7 @@ def sample(
     data: Dataset, model: Model, schedule: Schedule, init: Any, output: Any, seed: Any, how: Execution
 ) -> BNPdens:
     """Start the chains and run them."""
-    return finish(begin(data, model, schedule, init, output, seed, how), how)
+    return finish(started(unstarted(data, model, schedule, output, seed, how), init, how), how)
 
 
 def unstarted(data: Dataset, model: Model, schedule: Schedule, output: Any, seed: Any, how: Execution) -> Run:
@@ -142,17 +143,14 @@ def unstarted(data: Dataset, model: Model, schedule: Schedule, output: Any, seed
     return Run(data, model, family, schedule, wanted, nothing, read_seed(seed))
 
 
-def begin(
-    data: Dataset, model: Model, schedule: Schedule, init: Any, output: Any, seed: Any, how: Execution
-) -> Run:
-    """Makes a run whose chains have their starting labels."""
-    run = unstarted(data, model, schedule, output, seed, how)
+def started(run: Run, init: Any, how: Execution) -> Run:
+    """Gives the chains their starting labels."""
     check_size(run, on_disk=how.checkpoint)  # the starts of many chains take long
-    return replace(run, states=starting_states(run, init))
+    return replace(run, states=starting_states(run, [init]))
 
 
-def starting_states(run: Run, init: Any = None) -> tuple[State, ...]:
-    """Finds each chain's starting labels."""
+def starting_states(run: Run, inits: Sequence[Any] = (None,)) -> tuple[State, ...]:
+    """Finds each chain's starting labels, from each ``init`` in turn."""
     data, model, seed, states = run.data.distinct, run.model, run.seed, []
     assert run.family is not None and model is not None and seed is not None
     points = coordinates = replace(data, y=run.family.coordinates(data.y))
@@ -161,7 +159,7 @@ def starting_states(run: Run, init: Any = None) -> tuple[State, ...]:
             points = replace(
                 data, y=with_covariates(coordinates.y, data.x, np.random.default_rng([seed, chain]))
             )
-        given, most = labels_of(init, data, chain), model.weights.most_clusters
+        given, most = labels_of(inits[chain % len(inits)], data, chain), model.weights.most_clusters
         labels = starting_labels(given, points, most, seed, chain, fine=model.kernel.learns_scale)
         states.append({"start": labels.astype(label_type(int(labels.max()) + 1))})
     return tuple(states)

@@ -1,7 +1,7 @@
 """`fit` on a Dask collection: the model is chosen on a sample of its rows, and the chains run on all."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -23,7 +23,6 @@ from pybnpmix.observations.dataset import Dataset, unless_exact
 from pybnpmix.observations.preparing import prepare
 from pybnpmix.posterior.run import Run, Schedule
 from pybnpmix.running.chains import Execution
-from pybnpmix.running.progress import announce_compiling
 from pybnpmix.running.starts.labels import read_seed
 from pybnpmix.running.starts.pilot import PILOT_ROWS, pilot_mixture
 from pybnpmix.running.watching import watched_rows
@@ -36,7 +35,6 @@ from pybnpmix.warnings import OmittedRowsWarning, SettingWarning
 
 #: How often the model may be chosen again, after rows that it could not take have joined the sample.
 _ATTEMPTS = 8
-_CHAINS = 4
 _ONE_INTERVAL = (
     "Sharded rows can have only one column that is censored, a count, ordinal or with a point mass"
 )
@@ -63,9 +61,7 @@ def spread_rows(y: Any, x: Any, group: Any, data: Any, how: Execution) -> Spread
     return Spread(y, workers_of(how.executor, how.threads))
 
 
-def _choose(
-    data: Dataset, declared: Mapping[str, Any], resolution: Any, how: Execution
-) -> tuple[Dataset, Model]:
+def _choose(data: Dataset, declared: Mapping[str, Any], resolution: Any) -> tuple[Dataset, Model]:
     """Chooses a model with at most one column of intervals, which is all that a shard can integrate out."""
     described = Plan.of(data, declared, resolution, large=True).kernel(data, {}).described(data)
     plain = {}
@@ -82,7 +78,7 @@ def _choose(
         taken = f"{listing(list(plain))} will be taken as {' or '.join(sorted(set(plain.values())))}"
         remedy = f"To choose the one that keeps its kind, declare it with {remedies.argument('types')}."
         warn(f"{_ONE_INTERVAL}, so {taken}. {remedy}", SettingWarning)
-    return automatic_model(data, {**declared, **plain}, resolution, replace(SAMPLER, split_merge=False), how)
+    return automatic_model(data, {**declared, **plain}, resolution, replace(SAMPLER, split_merge=False))
 
 
 def _pilot_data(spread: Spread, encoding: Encoding, watched: Ints, seed: int) -> Dataset:
@@ -99,8 +95,9 @@ def begin_sharded(
     na: str,
     seed: Any,
     how: Execution,
+    planned: Callable[[Run], Run],
 ) -> tuple[Run, Execution]:
-    """Makes a run whose chains have their first state, and says how to run them.
+    """Makes a run whose chains have their first state, as ``planned`` gives them, and says how to run them.
 
     A row that the sample's model cannot take, such as one with a rare level, joins the sample. The model is
     then chosen again, or else the error is the one that a table in memory would get.
@@ -114,11 +111,9 @@ def begin_sharded(
             warnings.simplefilter("always")
             data = prepare(spread.take(positions), na=na, types=declared)
             data = replace(data, omitted=data.omitted[:0])
-            data, model = saved_model(data, declared, resolution, how) or _choose(
-                data, declared, resolution, how
-            )
+            data, model = saved_model(data, declared, resolution, how) or _choose(data, declared, resolution)
         run, watched = (
-            unstarted(data, model, Schedule(1, nchains=_CHAINS), None, seed, how),
+            unstarted(data, model, Schedule(1), None, seed, how),
             data.index.to_numpy(),
         )
         assert run.family is not None
@@ -140,11 +135,10 @@ def begin_sharded(
             f"Omitted {omitted:,} of {count(spread.n, 'row')}, which have missing or infinite values.",
             OmittedRowsWarning,
         )
-    run, pilot = replace(run, total_rows=sum(spread.kept)), _pilot_data(spread, encoding, watched, seed)
-    with announce_compiling(how.progress is not None):
-        starts = [pilot_mixture(pilot, model, encoding.parts.family, seed, chain) for chain in range(_CHAINS)]
-        rows = spread.rows(starts[0].atoms, starts[0].weight)
-        states = tuple(
-            rows.start(run, chain, start.atoms, start.weight) for chain, start in enumerate(starts)
-        )
+    run = planned(replace(run, total_rows=sum(spread.kept)))
+    pilot, chains = _pilot_data(spread, encoding, watched, seed), range(run.schedule.nchains)
+    how.bar.doing("Starting")
+    starts = [pilot_mixture(pilot, model, encoding.parts.family, seed, chain) for chain in chains]
+    rows = spread.rows(starts[0].atoms, starts[0].weight)
+    states = tuple(rows.start(run, chain, start.atoms, start.weight) for chain, start in enumerate(starts))
     return replace(run, states=states), replace(how, sharded=rows.blocks)

@@ -10,7 +10,6 @@ from pybnpmix.columns.kinds import LEAST_VALUES
 from pybnpmix.columns.scales import ROWS
 from pybnpmix.fitting.mcmc import starting_states
 from pybnpmix.inputs.scaling import some_rows
-from pybnpmix.kernels.contract import Kernel
 from pybnpmix.numerics.arrays import Floats
 from pybnpmix.observations.dataset import Dataset
 from pybnpmix.posterior.draws import Draws
@@ -19,14 +18,12 @@ from pybnpmix.posterior.output import Output
 from pybnpmix.posterior.posterior import Posterior
 from pybnpmix.posterior.run import Run, Schedule
 from pybnpmix.running.chains import Execution, Stopped, complete
-from pybnpmix.samplers.methods import Sampler
-from pybnpmix.samplers.model import choose_model
-from pybnpmix.weights.contract import Weights
+from pybnpmix.samplers.model import Model
 
 _T = TypeVar("_T")
 
-#: Each half of the rows gets one such chain. That is about a hundredth of the work of the fit that follows.
-_SCHEDULE = Schedule(200, nburn=100, thin=5)
+#: Each half of the rows gets one such chain. Three proposals then cost about a tenth of the fit that follows.
+_SCHEDULE = Schedule(100, nburn=50, thin=6)
 #: The first proposal stands unless another beats it by this many standard errors of their difference.
 _ERRORS = 2.0
 
@@ -43,10 +40,9 @@ def _trial_rows(data: Dataset) -> Dataset:
     )
 
 
-def _held_out(data: Dataset, kernel: Kernel, weights: Weights, sampler: Sampler | None) -> Floats:
+def _held_out(data: Dataset, model: Model) -> Floats:
     """Gives (n,) each row's log predictive density under a short chain on the half that it is not in."""
-    data, model = choose_model(data, kernel, weights, sampler)
-    family, logs = kernel.family(data), np.empty(len(data.y))
+    family, logs = model.kernel.family(data), np.empty(len(data.y))
     halves = np.array_split(np.random.default_rng(0).permutation(len(logs)), 2)
     for fitted, scored in (halves, halves[::-1]):
         nothing, other = Draws.of_labels(np.zeros((0, len(fitted)), np.int8)), data.take(scored)
@@ -60,13 +56,9 @@ def _held_out(data: Dataset, kernel: Kernel, weights: Weights, sampler: Sampler 
 
 
 def best_proposal(
-    data: Dataset,
-    kernel: Callable[[Dataset, _T], Kernel],
-    proposals: list[_T],
-    sampler: Sampler | None,
-    weights: Callable[[Dataset], Weights],
+    data: Dataset, described: Callable[[Dataset, _T], tuple[Dataset, Model]], proposals: list[_T]
 ) -> _T:
-    """Picks the proposal whose kernel predicts best, by two-fold cross-validation (Vehtari et al., 2017)."""
+    """Picks the proposal whose model predicts best, by two-fold cross-validation (Vehtari et al., 2017)."""
     if len(proposals) == 1:
         return proposals[0]
     some = _trial_rows(data)
@@ -76,7 +68,7 @@ def best_proposal(
         or (some.x is not None and not np.ptp(some.x[:, 1:], axis=0).all())
     ):
         return proposals[0]
-    logs = np.array([_held_out(some, kernel(some, each), weights(some), sampler) for each in proposals])
+    logs = np.array([_held_out(*described(some, each)) for each in proposals])
     gains = (logs - logs[0])[:, np.isfinite(logs).all(axis=0)]
     clear = gains.sum(axis=1) > _ERRORS * gains.std(axis=1) * np.sqrt(gains.shape[1])
     return proposals[int((gains.sum(axis=1) * clear).argmax())]

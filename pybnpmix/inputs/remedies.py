@@ -24,7 +24,6 @@ class Python:
         "new_rows": "{}",
         "resume": "fit.resume()",
         "resume_for": "fit.resume({})",
-        "or_resume_for": " or fit.resume({})",
         "sweeps": "niter",
         "longer": "fit.resume(niter) or a larger niter",
         "omit": 'Pass na="omit"',

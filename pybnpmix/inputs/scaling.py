@@ -81,12 +81,12 @@ def _spread(gaps: Floats) -> float:
 
     Where nine values in ten are tied, or over one in ten are far, the median distance sets the reach.
     """
-    distances = np.abs(gaps)
-    if not distances.any():
+    distances, last = np.sort(np.abs(gaps)), len(gaps) - 1
+    if not distances[last]:
         return 0.0
-    typical = np.quantile(distances[distances > 0], 0.5, method="lower")
-    reach = _REACH * min(np.quantile(distances, 0.9, method="lower") or typical, 1000 * typical)
-    return float(np.clip(gaps, -reach, reach).std())
+    typical = distances[(distances.searchsorted(0, "right") + last) // 2]
+    reach = _REACH * min(distances[int(0.9 * last)] or typical, 1000 * typical)
+    return float(gaps.clip(-reach, reach).std())
 
 
 def levelled(y: Floats, scaling: Scaling) -> tuple[Floats, Floats]:

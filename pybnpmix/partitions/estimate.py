@@ -17,7 +17,7 @@ from pybnpmix.partitions.losses import Distances, Loss, read_loss
 from pybnpmix.partitions.matching import membership
 from pybnpmix.partitions.merged import MergedDraws, shared_split
 from pybnpmix.partitions.prior import count_series
-from pybnpmix.partitions.search import search
+from pybnpmix.partitions.search import search, short_search
 from pybnpmix.partitions.similarity import candidates, require_square, similarity_matrix
 from pybnpmix.warnings import FitWarning
 
@@ -334,16 +334,31 @@ def has_draws(part: BNPpart) -> bool:
     return part._draws is not None
 
 
-def consensus(merged: MergedDraws, max_k: int | None, costs: Any, progress: bool) -> Ints:
+def consensus(
+    merged: MergedDraws,
+    max_k: int | None = None,
+    costs: Any = (1, 1),
+    progress: bool = False,
+    near: Ints | None = None,
+) -> Ints:
     """Finds the labels of least expected variation of information from the finer merged draws.
 
     Where clusters overlap much, that loss prefers a single one to any cut. If the draws nearly all split the
     rows, and in much the same way, Binder's loss makes the cut. Each row then goes to its likeliest cluster.
+    With ``near``, the labels of a like set of draws, the search is a short one.
     """
-    finer = EstimatedPartition(merged.finer(), "VI", max_k, costs=costs, progress=progress)
+
+    def estimate(dist: str, most: int | None, costs: Any = (1, 1)) -> EstimatedPartition:
+        part = EstimatedPartition(draws, dist, most, costs=costs, progress=progress)
+        if near is not None:
+            part._labels = short_search(part._distances, most, near)
+        return part
+
+    draws = merged.finer()
+    finer = estimate("VI", max_k, costs)
     if finer.n_clusters == 1 and max_k != 1 and merged.labels.any(axis=1).mean() > 0.9:
-        usual = int(np.median(merged.finer().max(axis=1))) + 1
-        cut = EstimatedPartition(merged.finer(), "Binder", min(usual, max_k or usual), progress=progress)
-        finer = cut if shared_split(merged.finer(), cut.labels) else finer
+        usual = int(np.median(draws.max(axis=1))) + 1
+        cut = estimate("Binder", min(usual, max_k or usual))
+        finer = cut if shared_split(draws, cut.labels) else finer
     likeliest = finer.membership.to_numpy().argmax(axis=1)  # so that a few doubtful rows are not a cluster
     return by_size(np.unique(likeliest, return_inverse=True)[1])

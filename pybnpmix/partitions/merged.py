@@ -29,6 +29,9 @@ class MergedDraws:
     #: (n,) the share of them in which a row belongs to no cluster well.
     outlying: Floats
 
+    def take(self, draws: Bools, rows: Ints) -> "MergedDraws":
+        return MergedDraws(self.draws[draws], self.labels[draws][:, rows], self.outlying[rows])
+
     def finer(self) -> Ints:
         """The labels of all but the third of least entropy.
 
@@ -92,9 +95,13 @@ def merge_each(draws: Sequence[Drawn], rounding: Floats) -> Iterator[tuple[Ints,
         yield cluster[labels[t]], outlying
 
 
-def merge_draws(drawn: Callable[[int], Drawn], n_clusters: Ints, chains: int, rounding: Floats) -> MergedDraws:
+def merge_draws(
+    drawn: Callable[[int], Drawn], n_clusters: Ints, chains: int, rounding: Floats
+) -> MergedDraws:
     """Merges evenly spaced draws, of which there is one for each of ``n_clusters``."""
-    count = int(max(np.clip(_COMPONENTS / n_clusters.mean(), _LEAST_DRAWS, _MOST_DRAWS), _OF_A_CHAIN * chains))
+    count = int(
+        max(np.clip(_COMPONENTS / n_clusters.mean(), _LEAST_DRAWS, _MOST_DRAWS), _OF_A_CHAIN * chains)
+    )
     chosen = np.unique(((np.arange(count) + 0.5) * len(n_clusters) / count).astype(int))
     n, p = drawn(0).values.shape
     size = len(chosen) * (n * (p + 1) + n_clusters.max() * (n_clusters.max() + 4 * p**2))

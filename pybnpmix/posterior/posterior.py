@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pybnpmix.inputs import remedies
+from pybnpmix.inputs import remedies, validate
 from pybnpmix.inputs.messages import warn
 from pybnpmix.inputs.scaling import some_rows
 from pybnpmix.numerics.arrays import Bools, Floats, Ints
@@ -38,9 +38,10 @@ from pybnpmix.warnings import FitWarning
 
 #: Predictions average over at most this many evenly spaced draws.
 PREDICTION_DRAWS = 1000
-#: The trace of the log likelihood reads so many rows of a large table, or rows with so many probits in all.
-#: Either takes about as long as the sweeps do.
-_LIKELIHOOD_ROWS, _LIKELIHOOD_SPLITS = 4000, 1200
+#: The trace of the log likelihood reads so many rows of a large table.
+_LIKELIHOOD_ROWS = 4000
+#: A row with intervals costs a component about its squared width, and this much of that takes a second.
+_INTERVAL_WORK = 1e8
 
 
 _CUT_ANEW = (
@@ -71,8 +72,9 @@ class Posterior:
         #: What `labelling` has found for all rows: by the id of one of those partitions, and in every draw.
         self.extensions: dict[int, BNPpart] = {}
         self.all_labels = None if run.large else run.draws.labels
-        #: What the checks found, once they have been made.
+        #: What the checks found, and the measures of Monte Carlo error, once they have been made.
         self.findings: dict[str, Any] = {}
+        self.monte_carlo: dict[str, float] = {}
 
     # What was fitted.
 
@@ -245,7 +247,8 @@ class Posterior:
             if is_default and self.run.partition_lost:
                 warn(_CUT_ANEW, FitWarning)
             saved = self.run.partition if is_default else None
-            self.partitions.setdefault(key, self._estimate(dist, max_k, costs, progress, saved))
+            shown = validate.flag("progress", progress) and not self.run.quiet
+            self.partitions.setdefault(key, self._estimate(dist, max_k, costs, shown, saved))
         return self.partitions[key]
 
     @property
@@ -382,11 +385,18 @@ class Posterior:
     # The chains.
 
     @cached_property
+    def affordable_rows(self) -> int:
+        """The rows at which every draw's density can be read in about a second, if any has an interval."""
+        family = self.mixtures.family
+        costly = 1 - family.at_points(self.observed[self.some_rows(1000)].all_cells)[0].mean()
+        work = costly * len(self.mixtures.weight) * (10 + family.width**2)
+        return 1 + int(_INTERVAL_WORK / work) if work else self.n_rows
+
+    @cached_property
     def log_likelihood(self) -> Floats:
         """(T,) of all rows, under each draw's whole mixture. Where costly, it is estimated from some."""
         most = _LIKELIHOOD_ROWS if self.run.partly_labelled else self.n_rows
-        if splits := sum(self.mixtures.family.probits.values()):
-            most = min(most, 1 + _LIKELIHOOD_SPLITS // splits)
+        most = min(most, self.affordable_rows) if self.run.automatic else most
         if most == self.n_rows and not self.run.partly_labelled:
             return log_likelihoods(self.mixtures, self.observed)
         some = self.observed[np.random.default_rng(0).permutation(self.n_rows)[:most]]

@@ -85,6 +85,8 @@ class Run:
     partition: SavedPartition | None = None
     #: Whether it is a result of `fit` from a file that is too old to hold one.
     partition_lost: bool = False
+    #: Whether it was fitted without a progress bar, so that nothing that follows shows one. It is not saved.
+    quiet: bool = False
 
     @property
     def automatic(self) -> bool:

@@ -8,11 +8,11 @@ import numpy as np
 from pybnpmix.inputs import remedies
 from pybnpmix.inputs.messages import count, listing
 from pybnpmix.posterior import fields
+from pybnpmix.posterior.checks.settling import faults, goal_reached
 from pybnpmix.posterior.checks.verdict import findings, verdict
 from pybnpmix.posterior.column_facts import column_facts
 from pybnpmix.posterior.headline import headline
 from pybnpmix.posterior.posterior import Posterior
-from pybnpmix.posterior.settling import unsettled
 from pybnpmix.posterior.summary_tables import tables
 from pybnpmix.weights.contract import Weights
 
@@ -46,9 +46,9 @@ def _weights(weights: Weights) -> str:
 def _stopping(fit: Posterior) -> str:
     if not fit.run.finished:
         return "by an interrupt" + f"; {remedies.phrase('resume')} goes on" * (not fit.run.sharded)
-    if answer := unsettled(fit):
-        return f"at the limit on its sweeps, before {answer} had settled"
-    return "when the density and the clusters had settled"
+    if goal_reached(fit):
+        return "when its answers had settled"
+    return f"at the limit on its sweeps, {'before' if faults(fit) else 'by which'} its answers had settled"
 
 
 def all_facts(fit: Posterior) -> dict[str, str]:

@@ -19,7 +19,6 @@ class R(Python):
         "group_tables": "fit$shares and fit$comparisons",
         "dict": "list",
         "new_rows": "newdata",
-        "or_resume_for": "",
         "longer": "a larger niter",
         "omit": "Use complete.cases() or is.finite()",
         "keeps_gaps": "bnp_fit",

@@ -4,6 +4,7 @@ import os
 import threading
 import time
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -17,7 +18,7 @@ from pybnpmix.posterior.run import Run
 from pybnpmix.running.engine import Engine
 from pybnpmix.running.executors import Relay, check_executor
 from pybnpmix.running.limits import check_size
-from pybnpmix.running.progress import announce_compiling, progress_bar
+from pybnpmix.running.progress import Bar, reporting
 
 #: The most chains that wait on an executor at once; a thread waits for each.
 _MOST_WAITING = 512
@@ -46,6 +47,8 @@ class Execution:
     progress: int | None = 1
     #: If the rows are sharded, what runs a chain over them.
     sharded: Callable[[Run, int], Iterator[tuple[Draws, State]]] | None = None
+    #: The bar of the call that is under way.
+    opened: Bar | None = None
 
     def __post_init__(self) -> None:
         if self.threads is not None:
@@ -55,6 +58,17 @@ class Execution:
     @property
     def cores(self) -> int:
         return self.threads or _cores()
+
+    @property
+    def bar(self) -> Bar:
+        return self.opened or Bar()
+
+    @contextmanager
+    def reporting(self, stage: str) -> Iterator["Execution"]:
+        """Opens the bar for a call, unless this is a stage of one that has it."""
+        with reporting(self.progress) if self.opened is None else nullcontext(self.opened) as bar:
+            bar.doing(stage)
+            yield replace(self, opened=bar)
 
 
 @dataclass
@@ -92,8 +106,7 @@ def _here(run: Run, how: Execution, numbers: list[int]) -> tuple[Blocks, int]:
         at_once = 1 + (how.cores - 1) // _TEAM
     each = max(1, how.cores // min(len(numbers), at_once))
     # The first engine is built here, so that compiling can be interrupted.
-    with announce_compiling(how.progress is not None):
-        engines = {numbers[0]: Engine(run, numbers[0], each)}
+    engines = {numbers[0]: Engine(run, numbers[0], each)}
 
     def blocks(number: int) -> Iterator[tuple[Draws, State]]:
         engine = engines.pop(number) if number in engines else Engine(run, number, each)
@@ -115,7 +128,11 @@ def _blocks(run: Run, how: Execution, numbers: list[int], stop: threading.Event)
 
 
 def _drive_all(
-    drive: Callable[[int], None], at_once: int, chains: dict[int, _Progress], stop: threading.Event, bar: Any
+    drive: Callable[[int], None],
+    at_once: int,
+    chains: dict[int, _Progress],
+    stop: threading.Event,
+    report: Callable[[int], None],
 ) -> None:
     """Threads do the work and keep the books, so Ctrl-C finds this one doing nothing that matters."""
     waiting = list(chains)[::-1]
@@ -135,7 +152,6 @@ def _drive_all(
     def sweeps() -> int:
         return sum(int(chain.latest[0].get("chain.sweep", 0)) for chain in chains.values())
 
-    of_finished = bar.n - sweeps()
     workers = [threading.Thread(target=work, daemon=True) for _ in range(min(at_once, len(chains)))]
     try:
         for worker in workers:
@@ -144,7 +160,7 @@ def _drive_all(
         while alive and not stop.is_set():
             alive[0].join(0.1)
             alive = [worker for worker in workers if worker.is_alive()]
-            bar.update(of_finished + sweeps() - bar.n)
+            report(sweeps())
     finally:
         stop.set()
         deadline = time.monotonic() + 0.5  # a sweep that takes longer is abandoned
@@ -171,6 +187,7 @@ def _assemble(run: Run, folder: Path | None, chains: dict[int, _Progress], secon
 def complete(run: Run, how: Execution) -> Run:
     """Take every chain to ``niter`` sweeps. On Ctrl-C, raise `Stopped`."""
     check_size(run, on_disk=how.checkpoint)
+    run = replace(run, quiet=how.progress is None)
     began, folder, stop = time.perf_counter(), None, threading.Event()
     if how.checkpoint is not None:
         folder = Path(how.checkpoint).expanduser().resolve()
@@ -179,10 +196,18 @@ def complete(run: Run, how: Execution) -> Run:
     chains = {c: _Progress((run.states[c], ())) for c, done in enumerate(run.sweeps) if done < niter}
     try:
         if chains:
-            blocks, at_once = _blocks(run, how, list(chains), stop)
-            began = time.perf_counter()  # compiling is not sampling
-            with progress_bar(niter * run.schedule.nchains, sum(run.sweeps), how.progress) as bar:
-                _drive_all(lambda c: _drive(c, blocks, folder, chains[c], stop), at_once, chains, stop, bar)
+            with how.reporting("Sampling") as how:
+                blocks, at_once = _blocks(run, how, list(chains), stop)
+                began, bar = time.perf_counter(), how.bar  # compiling is not sampling
+                bar.total = bar.total or niter * run.schedule.nchains
+                finished = sum(done for done in run.sweeps if done >= niter)
+                _drive_all(
+                    lambda c: _drive(c, blocks, folder, chains[c], stop),
+                    at_once,
+                    chains,
+                    stop,
+                    lambda sweeps: bar.reach(finished + sweeps),
+                )
     except KeyboardInterrupt:
         raise Stopped(_assemble(run, folder, chains, time.perf_counter() - began)) from None
     return _assemble(run, folder, chains, time.perf_counter() - began)

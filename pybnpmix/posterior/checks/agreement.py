@@ -8,6 +8,7 @@ from pybnpmix.inputs import remedies
 from pybnpmix.numerics.arrays import Floats, Ints
 from pybnpmix.posterior.checks.finding import Finding, learns_prior
 from pybnpmix.posterior.checks.replicates import evenly
+from pybnpmix.posterior.checks.settling import more_effort
 from pybnpmix.posterior.posterior import Posterior
 
 _PAIRS, _DRAWS, _LEAST_DRAWS = 20_000, 100, 4
@@ -36,10 +37,8 @@ def disagreement(chains: list[Ints]) -> float:
 
 
 def _chains(posterior: Posterior) -> list[Ints]:
-    """Labels by chain, or by half of a single one: merged for a result of `fit`."""
+    """Labels by chain, or by half of a single one."""
     labels, chain = posterior.draws.labels, posterior.draws.chain
-    if posterior.default_loss == "merged":
-        labels, chain = posterior.merged.labels, chain[posterior.merged.draws]
     parts = [np.flatnonzero(chain == c) for c in np.unique(chain)]
     parts = np.array_split(parts[0], 2) if len(parts) == 1 else parts
     return [labels[part[evenly(len(part), _DRAWS)]] for part in parts if len(part) >= _LEAST_DRAWS]
@@ -72,8 +71,6 @@ def check_agreement(posterior: Posterior) -> Finding | None:
 
 def longer(posterior: Posterior) -> str:
     """Says how to get more sweeps."""
-    if not posterior.run.automatic:
-        return f"Run longer, with {remedies.phrase('longer')}."
-    sweeps = posterior.schedule.niter
-    resume = "" if posterior.run.sharded else remedies.phrase("or_resume_for", 3 * sweeps)
-    return f"Run longer, with {remedies.argument('max_sweeps', 4 * sweeps)}{resume}."
+    if posterior.run.automatic:
+        return more_effort(posterior)
+    return f"Run longer, with {remedies.phrase('longer')}."

@@ -57,12 +57,16 @@ def kmeans_labels(y: Floats, clusters: int, rng: np.random.Generator) -> Ints:
     return _lloyd(values, some, np.array(seeds), 10)
 
 
+def most_pieces(n: int) -> float:
+    return min(math.sqrt(n), _MOST_PIECES)
+
+
 def fine_labels(y: Floats, most: int, chain: int, rng: np.random.Generator) -> Ints:
     """Cuts many pieces, for a kernel that learns a cluster's size and so would not split a few large ones.
 
     The first chain has about √n pieces, and the others have fewer, so that a chain that sticks will show.
     """
-    pieces = min(math.sqrt(len(y)), _MOST_PIECES) * _FINENESS[chain % len(_FINENESS)]
+    pieces = most_pieces(len(y)) * _FINENESS[chain % len(_FINENESS)]
     return kmeans_labels(np.clip(robust_scaling(y)(y), -5, 5), min(most, 1 + math.ceil(pieces)), rng)
 
 

@@ -38,13 +38,14 @@ class Moves(Struct):
     top: Vec
     #: Σ_i log(N_i / D_i), in the present state.
     score: float
-    # Scratch: N and D over the positions before one, and over those after each; a kernel; by position.
+    # Scratch: N and D over the positions before one, and over those after each; a kernel; by position; by covariate.
     before: Mat
     after_n: Mat
     after_d: Mat
     trial: Mat
     atoms: Mat
     terms: Vec
+    halves: Vec
 
     #: The rows that lack a covariate, and by row their candidates' ranks and standardised design rows.
     incomplete: int
@@ -77,6 +78,7 @@ class Moves(Struct):
             mix=mix, n=n, real=1.0 * (np.arange(length) < n), top=zeros(length), terms=zeros(most)
         )
         self.set(**{name: zeros(most + 1, length) for name in ("gate", "lik", "after_n", "after_d")})
+        self.halves = zeros(mix.d)
         self.set(before=zeros(2, length), trial=zeros(2, length), atoms=zeros(most, chain.kernel.atom_size))
         self.set(
             incomplete=len(rows), rows=rows, candidates=ranks.shape[1], former=np.zeros(len(rows), np.int64)
@@ -96,14 +98,15 @@ def _step(rng: Rng) -> float:
 @helper
 def _set_gate(m: Moves, j: int) -> None:
     s, log_kernel = m.mix, m.mix.log_kernel[j]
-    fill(log_kernel, s.log_height[j], m.n)
     for a in range(s.d):
-        half, centre = 0.5 * math.exp(s.log_precision[j, a]), s.centre[j, a]
-        for i in range(0, m.n, LANES):
-            gap = load(s.ranks[a], i) - centre
-            store(log_kernel, i, load(log_kernel, i) - half * gap * gap)
+        m.halves[a] = 0.5 * math.exp(s.log_precision[j, a])
     for i in range(0, m.n, LANES):
-        store(m.gate[j], i, exp(maximum(load(log_kernel, i), FLOOR)))
+        total = splat(s.log_height[j])
+        for a in range(s.d):
+            gap = load(s.ranks[a], i) - s.centre[j, a]
+            total -= m.halves[a] * gap * gap
+        store(log_kernel, i, total)
+        store(m.gate[j], i, exp(maximum(total, FLOOR)))
 
 
 @helper
@@ -272,14 +275,24 @@ def nudge_kernels(m: Moves, chain: Chain, part: int) -> None:
 
 
 @helper
-def _shift_levels(m: Moves, first: int, last: int, change: float) -> None:
-    s = m.mix
-    for a in range(first, last):
-        s.level[a] += change
-        for j in range(s.components):
-            s.log_precision[j, a] += change
+def _rescaled_score(m: Moves, first: int, last: int, change: float) -> float:
+    """Gives the score if some covariates' log precisions had that change. Nothing is changed."""
+    s, total, growth = m.mix, splat(0.0), math.expm1(change)
     for j in range(s.components):
-        _set_gate(m, j)
+        m.terms[j] = 0.5 * growth * math.exp(s.log_precision[j, first])
+    for i in range(0, m.n, LANES):
+        numerator, denominator = splat(0.0), splat(0.0)
+        for j in range(s.components):
+            log_kernel, gap = load(s.log_kernel[j], i), load(s.ranks[first], i) - s.centre[j, first]
+            if last - first == 1:
+                log_kernel -= m.terms[j] * gap * gap
+            else:
+                log_kernel += growth * (log_kernel - s.log_height[j])
+            gate = exp(maximum(log_kernel, FLOOR))
+            numerator += gate * load(m.lik[j], i)
+            denominator += gate
+        total += load(m.real, i) * log(maximum(numerator / denominator, TINY))
+    return lane_sum(total)
 
 
 @native
@@ -294,13 +307,17 @@ def rescale_kernels(m: Moves, chain: Chain, part: int) -> None:
         allowed = True
         for a in range(first, last):
             allowed &= abs(s.level[a] + change) < LEVEL
-        for turn in range(2 * allowed):
-            _shift_levels(m, first, last, -change if turn else change)
-            if turn == 0:
-                score = _score(m, s.components, -1)
-                if count_move(m.rescalings, accept(rng, score - m.score)):
-                    m.score = score
-                    break
+        if not allowed:
+            continue
+        score = _rescaled_score(m, first, last, change)
+        if count_move(m.rescalings, accept(rng, score - m.score)):
+            m.score = score
+            for a in range(first, last):
+                s.level[a] += change
+                for j in range(s.components):
+                    s.log_precision[j, a] += change
+            for j in range(s.components):
+                _set_gate(m, j)
 
 
 # Births and deaths.
