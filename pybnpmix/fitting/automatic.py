@@ -11,11 +11,11 @@ from typing import Any
 
 from pybnpmix.columns.column import Kind, read_types
 from pybnpmix.fit_files.checkpoint import Checkpoint
+from pybnpmix.fitting.beginning import begun, best_pieces
 from pybnpmix.fitting.choosing import automatic_model, saved_model, with_copies
 from pybnpmix.fitting.effort import USUAL_ESS, Effort
-from pybnpmix.fitting.large import LARGE, SAMPLER, begin_large, is_large, watching
-from pybnpmix.fitting.mcmc import started, unstarted
-from pybnpmix.fitting.regressions import begin_regression, best_pieces
+from pybnpmix.fitting.large import LARGE, SAMPLER, is_large, watching
+from pybnpmix.fitting.mcmc import unstarted
 from pybnpmix.fitting.sharded import begin_sharded, spread_rows
 from pybnpmix.inputs import remedies, validate
 from pybnpmix.inputs.messages import warn
@@ -123,9 +123,9 @@ def fit(
         how.bar.doing("Starting")
         if dataset.x is not None:
             run, effort = planned(run, sum(pieces := best_pieces(run)) / 2)
-            return _settle(begin_regression(run, pieces), how, effort)
+            return _settle(begun(run, pieces, how), how, effort)
         run, effort = planned(watching(run) if is_large(dataset) else run)
-        return _settle(begin_large(run, how) if run.large else started(run, None, how), how, effort)
+        return _settle(begun(run, [None], how), how, effort)
 
 
 def _shortfall(posterior: Posterior, goal: Goal) -> list[str]:

@@ -63,6 +63,8 @@ class Effort:
         cost, more = sweep_cost(run, components), goal.ess / USUAL_ESS
         sweeps = _TIME * max(cost / _CHEAP, 1) ** _POWER / cost
         chains = min(max(sweeps // _SWEEPS, _LEAST_CHAINS), _CHAINS)
+        if run.partly_labelled:  # each start takes as long as a round does
+            chains = _LEAST_CHAINS
         limit = max(int(sweeps / chains * math.sqrt(more)), _SWEEPS)
         first, limit = max(limit * _FIRST, _SWEEPS), goal.max_sweeps or limit
         halvings = max(int(math.log2(limit / first)), 0)  # so that doubling ends at the limit

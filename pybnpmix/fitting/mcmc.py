@@ -17,7 +17,7 @@ from pybnpmix.observations.dataset import Dataset
 from pybnpmix.observations.preparing import prepare
 from pybnpmix.partitions.alignment import aligned, find_rows
 from pybnpmix.partitions.estimate import BNPpart, row_index
-from pybnpmix.posterior.draws import Draws, label_type
+from pybnpmix.posterior.draws import Draws
 from pybnpmix.posterior.labelling import redrawn
 from pybnpmix.posterior.output import read_output
 from pybnpmix.posterior.posterior import posterior_of
@@ -25,7 +25,7 @@ from pybnpmix.posterior.run import Run, Schedule
 from pybnpmix.result import BNPdens, finish
 from pybnpmix.running.chains import Execution
 from pybnpmix.running.limits import check_size
-from pybnpmix.running.starts.labels import read_seed, starting_labels, with_covariates
+from pybnpmix.running.starts.labels import read_seed, start_state, starting_labels, with_covariates
 from pybnpmix.samplers.model import Model, choose_model
 from pybnpmix.weights.kernel.kernel_weights import KernelWeights
 
@@ -130,7 +130,7 @@ def sample(
     data: Dataset, model: Model, schedule: Schedule, init: Any, output: Any, seed: Any, how: Execution
 ) -> BNPdens:
     """Start the chains and run them."""
-    return finish(started(unstarted(data, model, schedule, output, seed, how), init, how), how)
+    return finish(started(unstarted(data, model, schedule, output, seed, how), [init], how), how)
 
 
 def unstarted(data: Dataset, model: Model, schedule: Schedule, output: Any, seed: Any, how: Execution) -> Run:
@@ -143,10 +143,10 @@ def unstarted(data: Dataset, model: Model, schedule: Schedule, output: Any, seed
     return Run(data, model, family, schedule, wanted, nothing, read_seed(seed))
 
 
-def started(run: Run, init: Any, how: Execution) -> Run:
+def started(run: Run, inits: Sequence[Any], how: Execution) -> Run:
     """Gives the chains their starting labels."""
     check_size(run, on_disk=how.checkpoint)  # the starts of many chains take long
-    return replace(run, states=starting_states(run, [init]))
+    return replace(run, states=starting_states(run, inits))
 
 
 def starting_states(run: Run, inits: Sequence[Any] = (None,)) -> tuple[State, ...]:
@@ -161,5 +161,5 @@ def starting_states(run: Run, inits: Sequence[Any] = (None,)) -> tuple[State, ..
             )
         given, most = labels_of(inits[chain % len(inits)], data, chain), model.weights.most_clusters
         labels = starting_labels(given, points, most, seed, chain, fine=model.kernel.learns_scale)
-        states.append({"start": labels.astype(label_type(int(labels.max()) + 1))})
+        states.append(start_state(labels))
     return tuple(states)

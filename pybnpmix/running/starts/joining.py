@@ -4,16 +4,23 @@ import math
 
 import numpy as np
 
+from pybnpmix.chain.snapshot import State
 from pybnpmix.chain.state import Chain
 from pybnpmix.numerics.arrays import Bools, Floats, Ints
 from pybnpmix.numerics.lanes import TILE, column_length
 from pybnpmix.numerics.native import native
 from pybnpmix.numerics.pointers import Mat, after, submatrix, zeros
 from pybnpmix.numerics.structs import Struct
+from pybnpmix.partitions.draws import by_size
+from pybnpmix.posterior.run import Run
+from pybnpmix.running.engine import Engine
 from pybnpmix.running.starts.kmeans import greedy_joins
+from pybnpmix.running.starts.labels import start_state
 
 #: A cluster is tried with so many of those that overlap it most.
 _PARTNERS = 4
+#: The sweeps in which the pieces take their shapes before they are joined.
+_SWEEPS = 6
 
 
 class _Table(Struct):
@@ -47,6 +54,16 @@ def joined(chain: Chain, free: Bools) -> Ints:
     return greedy_joins(
         chain.stats[: len(free)], lambda sums: np.array([_score(chain, own) for own in sums]), free
     )
+
+
+def coarsened(run: Run, number: int) -> State:
+    """Gives a chain's start after a few sweeps from its starting labels, and then greedy joins."""
+    engine = Engine(run, number)
+    for _ in range(_SWEEPS):  # one at a time, so that Ctrl-C is heard
+        engine.advance(1)
+    chain, labels = engine.assembly.chain, np.empty(len(run.data.own_rows), np.int64)
+    labels[engine.assembly.order] = joined(chain, np.ones(chain.mix.slots, bool))[chain.z]
+    return start_state(by_size(np.unique(labels, return_inverse=True)[1]))
 
 
 def paired(chain: Chain) -> Ints:

@@ -5,10 +5,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pybnpmix.chain.snapshot import State
 from pybnpmix.inputs import validate
 from pybnpmix.numerics.arrays import Floats, Ints
 from pybnpmix.observations.dataset import Dataset
 from pybnpmix.partitions.draws import by_size
+from pybnpmix.posterior.draws import label_type
 from pybnpmix.running.starts.kmeans import default_labels, fine_labels, kmeans_labels
 from pybnpmix.weights.kernel.kernel_gates import find_knots, ranked
 
@@ -29,6 +31,11 @@ def read_seed(seed: Any) -> int:
 def stream(seed: int | None, chain: int, purpose: str) -> np.random.SeedSequence:
     """Independent of how many chains there are and of where they run."""
     return np.random.SeedSequence(seed, spawn_key=(chain, _PURPOSES.index(purpose)))
+
+
+def start_state(labels: Ints) -> State:
+    """Gives the state of a chain that has only its starting labels."""
+    return {"start": labels.astype(label_type(int(labels.max()) + 1))}
 
 
 def _dependence(y: Floats, x: Floats) -> float:
