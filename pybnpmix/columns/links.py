@@ -8,13 +8,19 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from numpy.polynomial.hermite_e import hermegauss, hermevander
+from scipy.special import factorial, ndtr, ndtri
 
 from pybnpmix.numerics.arrays import Floats
 
 #: The trapezoid rule for a standard normal.
 NODES = np.linspace(-4.5, 4.5, 25)
 WEIGHTS = np.exp(-(NODES**2) / 2) / np.exp(-(NODES**2) / 2).sum()
+#: Gauss's rule of five points, as the first five Hermite coefficients. It gives a narrow component's mean to
+#: a thousandth of its deviation if the last two are under this share of the slope.
+_FEW_NODES, _FEW_WEIGHTS = hermegauss(5)
+_HERMITE = hermevander(_FEW_NODES, 4).T * _FEW_WEIGHTS / np.sqrt(2 * np.pi * factorial(range(5)))[:, None]
+_NEARLY_QUADRATIC = 0.02
 #: The mean of a count is summed exactly up to this value.
 _SUMMED = 20
 #: A log scale turns linear at this many times the range of the values, so that every mean is finite.
@@ -57,7 +63,14 @@ class Link(ABC):
 
     def mean(self, centre: Floats, sd: Floats) -> Floats:
         """Gives the mean of the value, when the latent is normal."""
-        return expected(self.value, centre, sd)
+        if self.masses:
+            return expected(self.value, centre, sd)
+        centre, sd = np.broadcast_arrays(centre, sd)
+        values = np.stack([self.value(centre + node * sd) for node in _FEW_NODES])
+        mean, slope, _, *rest = np.tensordot(_HERMITE, values, 1)
+        mean, bent = np.array(mean), ~(np.hypot(*rest) < _NEARLY_QUADRATIC * slope)
+        mean[bent] = expected(self.value, centre[bent], sd[bent])
+        return mean
 
     @property
     def scale(self) -> str | None:

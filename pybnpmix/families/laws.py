@@ -20,7 +20,7 @@ class NormalLaw:
 
     def __getitem__(self, index: Any) -> "NormalLaw":
         df = None if self.df is None else np.broadcast_to(self.df, self.centre.shape)[index]
-        return NormalLaw(self.centre[index], self.sd[index], df)
+        return NormalLaw(self.centre[index], np.broadcast_to(self.sd, self.centre.shape)[index], df)
 
     def _below(self, z: Floats) -> Floats:
         return special.ndtr(z) if self.df is None else special.stdtr(self.df, z)  # type: ignore[no-any-return]

@@ -29,7 +29,7 @@ class Rows(Struct):
     #: (n, width) each, if any value is latent.
     low: Mat
     high: Mat
-    #: By row: whether any of its values is loose.
+    #: By row: how many of its values are loose.
     loose: IntVec
     #: Group g is rows ``group_start[g]`` to ``group_start[g + 1]``. Data without groups is one group.
     groups: int
@@ -46,7 +46,7 @@ class Rows(Struct):
         self._latent = np.zeros(0, np.int64)
         if bounds is not None:
             self.low, self.high = map(np.ascontiguousarray, bounds)
-            self.loose = np.asarray((self.high - self.low > LOOSE).any(axis=1), np.int64)
+            self.loose = (self.high - self.low > LOOSE).sum(axis=1, dtype=np.int64)
             self._latent = np.flatnonzero((self.low < self.high).any(axis=0))
 
     def widest(self, count: int) -> float:

@@ -12,9 +12,11 @@ from pybnpmix.warnings import FitWarning
 _DRAWS = 10
 
 
-def rounding_remedy(regression: bool) -> str:
+def rounding_remedy(run: Run) -> str:
     """Says how to keep components, or regressions, off tied values."""
-    if regression:
+    if run.automatic:
+        return f"Give the step to which the values were rounded, with {remedies.argument('resolution')}."
+    if run.family is not None and run.family.regression:
         fixed = remedies.argument("hyper", False)
         return (
             f"Jitter the response by its rounding step, or bound its variance with {fixed} and a larger b0."
@@ -52,10 +54,9 @@ def warn_of_collapse(run: Run) -> None:
     """A narrow component inside an interval is no fault of a kernel that models the rounding."""
     steps = [column.interval for column in run.data.columns]
     if not all(steps) and (columns := [j for j in collapsed_columns(run) if steps[j] == 0]):
-        assert run.family is not None
         warn(
             "A cluster's variance has collapsed onto tied values in column "
             f"{run.data.y_names[columns[0]]!r}, so the density has spikes there. "
-            f"{rounding_remedy(run.family.regression)}",
+            f"{rounding_remedy(run)}",
             FitWarning,
         )

@@ -10,6 +10,9 @@ from pybnpmix.inputs import remedies
 from pybnpmix.numerics.arrays import Floats, Ints
 from pybnpmix.posterior.mixtures import BLOCK, Mixtures, Points, density
 
+#: A weight under this share of the largest moves no mean that is printed.
+_FELT = 1e-9
+
 
 def average(mixtures: Mixtures, points: Points, values: Floats) -> Floats:
     """Weighs the components' values within each segment."""
@@ -48,7 +51,14 @@ def hazard(mixtures: Mixtures, points: Points) -> Floats:
 
 
 def expectation(mixtures: Mixtures, points: Points) -> Floats:
-    return average(mixtures, points, mixtures.law(points).mean()) + mixtures.step / 2
+    law, weights = mixtures.law(points), mixtures.weights_at(points)
+    terms = np.zeros((len(weights), len(points)))
+    if isinstance(law, LinkedLaw) and weights.shape == law.latent.centre.shape == terms.shape:
+        felt = np.nonzero(weights > _FELT * weights.max(axis=0))  # each mean is an integral
+        terms[felt] = weights[felt] * law[felt].mean()
+    else:
+        terms += weights * law.mean()
+    return np.add.reduceat(terms, mixtures.starts[:-1], axis=0) + mixtures.step / 2
 
 
 def quantiles(mixtures: Mixtures, points: Points) -> Floats:

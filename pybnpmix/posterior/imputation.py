@@ -14,6 +14,9 @@ from pybnpmix.posterior.mixtures import BLOCK, Mixtures, Points
 
 #: The draws that a mean is taken over. A component of less probability than this is left out of it.
 _DRAWS, _NEGLIGIBLE = 250, 1e-4
+#: Large mixtures get fewer draws, which hold about so many numbers. The error of a mean over the fewest is
+#: still a seventh of its posterior deviation, and far less of the value's own.
+_NUMBERS, _LEAST_DRAWS = 200_000, 50
 #: A normal on a log scale has a tail that no data supports. So a gap is filled within this share of the range
 #: beyond its ends, which an exponential tail passes in fewer than one row of a table.
 _MARGIN = 0.25
@@ -56,7 +59,8 @@ def _centre(law: Any, weights: Floats, rows: Ints, seen: Floats) -> Floats:
 
 def best_guesses(occupied: Mixtures, points: Points, seen: Floats | None = None) -> Floats:
     """(m, p) the points with each gap at its posterior mean, its nearest count or its likeliest level."""
-    mixtures, cells = occupied.thinned(_DRAWS), points.all_cells
+    draws = int(np.clip(_NUMBERS * occupied.segments / occupied.atoms.size, _LEAST_DRAWS, _DRAWS))
+    mixtures, cells = occupied.thinned(draws), points.all_cells
     family, gaps, y = mixtures.family, ~is_exact(cells), cells[..., 0].copy()
     incomplete = np.flatnonzero(gaps.any(axis=1))
     for rows, part in mixtures.blocks(points[incomplete], by_component=True) if len(incomplete) else ():

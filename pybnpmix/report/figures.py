@@ -3,6 +3,8 @@
 import io
 from typing import Any
 
+from matplotlib import rc_context
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from plotnine import element_blank, theme
 
 from pybnpmix.plots import covariates, kinds, reading
@@ -80,9 +82,9 @@ def _figure(fit: Posterior, kind: str, options: dict[str, Any]) -> str:
     figure, file = plot(fit, kind=kind, **options), io.BytesIO()
     caption, (width, height) = figure.labels.caption or "", figure.theme.getp("figure_size")
     size = width, height - 0.15 * len(caption.splitlines())
-    (figure + theme(plot_caption=element_blank(), figure_size=size)).save(
-        file, format="png", dpi=_DPI, verbose=False
-    )
+    figure += theme(plot_caption=element_blank(), figure_size=size, dpi=_DPI)
+    with rc_context(figure.theme.rcParams):
+        FigureCanvasAgg(figure.draw()).print_png(file)  # saving it would draw it twice
     call = ", ".join([f'kind="{kind}"', *(f"{name}={value}" for name, value in options.items())])
     return markup.image(
         file.getvalue(),
@@ -116,14 +118,12 @@ def _wanted(fit: Posterior, suitable: list[str]) -> dict[str, Plots]:
         "Estimate": list(estimates),
         "Groups": ["shares", *["distances"] * (len(fit.data.levels) > 2)] * several,
         "Clusters": clusters,
-        "Checks": ["residuals", "predictive"] + ["trace", *["autocorrelation"] * (not automatic)] * several,
+        "Checks": ["residuals", "predictive"] + ["trace", "autocorrelation"] * (several and not automatic),
     }
-    # The hyperparameters of `fit` are not judged.
-    arguments = estimates | ({"trace": {"traces": ["n_clusters", "log_likelihood"]}} if automatic else {})
     left = set(suitable)
     wanted: dict[str, Plots] = {}
     for section, names in sections.items():
-        wanted[section] = {kind: arguments.get(kind, {}) for kind in names if kind in left}
+        wanted[section] = {kind: estimates.get(kind, {}) for kind in names if kind in left}
         left -= set(names)
     return wanted
 

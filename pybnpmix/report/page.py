@@ -60,12 +60,9 @@ def _clusters(fit: Posterior) -> list[str]:
 
 def _checks(fit: Posterior) -> list[str]:
     parts = [markup.checklist(findings(fit))]
-    if fit.approximate or len(fit.draws) == 1:
+    if fit.approximate or fit.run.automatic or len(fit.draws) == 1:
         return parts
     text = "In this table, n_clusters counts the components of a draw."
-    if fit.run.automatic:
-        judged = "the density at some of the rows" if fit.regression else "log_likelihood"
-        text += f" It and the hyperparameters may mix slowly, and only {judged} is judged."
     traces = diagnostics.trace_table(fit)[["mean", "sd", "ess_bulk", "rhat"]]
     # In a product, a name lists all of its kernel's columns.
     table = markup.table(traces.rename(index=lambda name: re.sub(r"(, [^,]+){2,}\]$", ", …]", name)))

@@ -16,6 +16,8 @@ from pybnpmix.posterior.posterior import Posterior
 from pybnpmix.report.wording import about, joined, percent
 
 _ROWS, _DRAWS, _STEPS = 300, 200, 25
+#: As few as half the draws are read, if they hold so many components.
+_COMPONENTS = 3000
 #: The most covariates that get a sentence, and the most responses and turns.
 _TOLD, _RESPONSES, _TURNS = 4, 2, 4
 #: A rise or a fall is told if it is this share of the curve's range, and has this probability.
@@ -47,9 +49,8 @@ class _Measure:
 def _measure(fit: Posterior, column: int) -> _Measure | None:
     """The mean, or a chance where there are two levels or the mean would rest on tails that are not seen."""
     name, labels, cells = fit.columns[column], fit.data.level_labels[column], fit.data.all_cells[:, column]
-    mixtures = weighting.averaged(fit.mixtures.thinned(_DRAWS), fit.observed, keep_covariates=True).marginal(
-        [column]
-    )
+    some = fit.mixtures.thinned(int(np.clip(_COMPONENTS / fit.draws.n_components.mean(), _DRAWS / 2, _DRAWS)))
+    mixtures = weighting.averaged(some, fit.observed, keep_covariates=True).marginal([column])
     if len(labels) == 2:
         return _Measure(
             f"the chance that {name} is {labels[1]}", mixtures, functionals.expectation, 0, 0.5, True

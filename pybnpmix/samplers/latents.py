@@ -14,6 +14,8 @@ from pybnpmix.numerics.structs import Struct
 
 #: A sweep tries to relocate one row in this many.
 _EVERY = 5
+#: A row with more loose values than this is tried less often: they cost their cube, and are seldom accepted.
+_FEW = 5
 
 
 def latent_steps(chain: Chain) -> list[Step]:
@@ -104,5 +106,6 @@ def _relocate(state: _Relocation, chain: Chain, part: int) -> None:
         for i in range(
             rows.group_start[group] + below(chain.rng, _EVERY), rows.group_start[group + 1], _EVERY
         ):
-            if rows.loose[i] and mix.size[chain.z[i]] > 1.0:
+            loose = rows.loose[i]
+            if loose and mix.size[chain.z[i]] > 1.0 and (loose <= _FEW or loose * uniform(chain.rng) < _FEW):
                 _try(state, chain, i)

@@ -110,3 +110,18 @@ def test_nothing_lies_outside_the_support(name):
     outside = [y for y in (low - 1, low - 1e-9, high + 1e-9, high + 1) if np.isfinite(y)]
     assert not density(name, outside).any()
     assert law.cdf(np.array(low - 1e-9)).item() == 0 == law.sf(np.array(high)).item()
+
+
+@pytest.mark.parametrize("logarithmic", [False, True])
+@pytest.mark.parametrize("asinh", [False, True])
+def test_a_mean_is_the_integral_however_narrow_the_component(logarithmic, asinh, rng):
+    values = rng.gamma(2, 3, 200)
+    link = make_link("positive", logarithmic, values, values)
+    link = with_asinh(link, 2.0, 1.5, values) if asinh else link
+    latent = link.latent(values)
+    centre, sd = rng.choice(latent, 500), latent.std() * np.geomspace(0.01, 0.6, 500)
+    z = np.linspace(-8, 8, 2001)[:, None]
+    drawn, weights = link.value(centre + z * sd), np.exp(-(z[:, 0] ** 2) / 2)
+    mean = np.average(drawn, 0, weights)
+    deviation = np.sqrt(np.average((drawn - mean) ** 2, 0, weights))
+    assert (np.abs(link.mean(centre, sd) - mean) < 1e-3 * deviation).all()

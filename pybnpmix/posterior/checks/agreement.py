@@ -6,9 +6,8 @@ import numpy as np
 
 from pybnpmix.inputs import remedies
 from pybnpmix.numerics.arrays import Floats, Ints
-from pybnpmix.posterior.checks.finding import Finding, learns_prior
+from pybnpmix.posterior.checks.finding import Finding, learns_prior, longer
 from pybnpmix.posterior.checks.replicates import evenly
-from pybnpmix.posterior.checks.settling import more_effort
 from pybnpmix.posterior.posterior import Posterior
 
 _PAIRS, _DRAWS, _LEAST_DRAWS = 20_000, 100, 4
@@ -57,7 +56,7 @@ def check_agreement(posterior: Posterior) -> Finding | None:
         return Finding(True, f"{who} agree on the clusters.")
     counts = [int(np.bincount(labels.max(axis=1).astype(np.int64) + 1).argmax()) for labels in chains]
     found = f", and find from {min(counts)} to {max(counts)} clusters" if min(counts) < max(counts) else ""
-    remedy = longer(posterior)
+    remedy = longer()
     if not (learns_prior(posterior) or posterior.regression or posterior.grouped):
         remedy += (
             f" If they stay apart, use {remedies.phrase('fit')}, whose chains start from many small clusters."
@@ -67,10 +66,3 @@ def check_agreement(posterior: Posterior) -> Finding | None:
         f"{who} disagree on the partition: they differ on {share:.0%} of the pairs of rows that they put "
         f"together{found}. The clusters depend on the seed, and their probabilities are unreliable. {remedy}",
     )
-
-
-def longer(posterior: Posterior) -> str:
-    """Says how to get more sweeps."""
-    if posterior.run.automatic:
-        return more_effort(posterior)
-    return f"Run longer, with {remedies.phrase('longer')}."

@@ -1,4 +1,4 @@
-"""What a check found, and the remedy that several checks share."""
+"""What a check found, and the remedies that several checks share."""
 
 from typing import NamedTuple
 
@@ -21,9 +21,21 @@ def learns_prior(posterior: Posterior) -> bool:
     return posterior.model is not None and posterior.model.kernel.learns_scale
 
 
-def other_prior(posterior: Posterior) -> str:
-    """Says how to let the data decide the size of the components."""
+def fewer_columns(posterior: Posterior, name: str | None) -> str:
+    """Says how a user of `fit` gets detail that the components cannot afford in all of a table's columns."""
+    if name is None:
+        return "Fit the rows of the cluster that it concerns on their own, or fewer columns."
+    declare = f"declare it with {remedies.argument('types')} if it has bounds, or is a count or a label."
+    if posterior.univariate:
+        return f"For {name!r}, {declare} If it was rounded, give {remedies.argument('resolution')}."
+    return f"A component has to suit every column, so fit {name!r} alone or with few others; and {declare}"
+
+
+def other_prior(posterior: Posterior, name: str | None = None) -> str:
+    """Says how to let the data decide the size of the components, where a column's are wrong."""
     family = posterior.family
+    if posterior.run.automatic:
+        return fewer_columns(posterior, name)
     if learns_prior(posterior):
         return (
             f"Declare bounded, count and categorical columns with {remedies.argument('types')}, transform "
@@ -37,3 +49,8 @@ def other_prior(posterior: Posterior) -> str:
     if family is None or family.elliptical:
         return f"Use {remedies.phrase('learnt_prior')}, which learns the clusters' size from the data."
     return f"This kernel, or its prior, does not suit the data. Try {remedies.phrase('learnt_prior')}."
+
+
+def longer() -> str:
+    """Says how to get more sweeps."""
+    return f"Run longer, with {remedies.phrase('longer')}."

@@ -1,11 +1,13 @@
 """Whether a component holds groups of rows that are plainly apart."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from pybnpmix.numerics.arrays import Floats
-from pybnpmix.posterior.checks.finding import Finding, learns_prior, other_prior
+from pybnpmix.partitions.pieces import least_size
+from pybnpmix.posterior.checks.finding import Finding, fewer_columns, learns_prior, other_prior
 from pybnpmix.posterior.checks.replicates import Pair, Replicates
 
 #: The fewest rows in a group.
@@ -41,11 +43,11 @@ def _views(rows: Floats) -> Floats:
     return np.concatenate([rows, whitened, whitened @ axes], axis=2)
 
 
-def best_cut(views: Floats) -> Cut:
+def best_cut(views: Floats, few: int) -> Cut:
     """Of (m, views) values, by the classification log likelihood that two normals gain over one."""
     m = len(views)
     values = np.sort((views - views.mean(axis=0)) / (views.std(axis=0) + 1e-300), axis=0)
-    cuts = slice(_FEW - 1, m - _FEW)
+    cuts = slice(few - 1, m - few)
     left = np.arange(1.0, m + 1)[cuts, None]
     sums, squares = values.cumsum(axis=0)[cuts], (values**2).cumsum(axis=0)[cuts]
     gain, widths = np.zeros_like(sums), np.zeros_like(sums)
@@ -55,29 +57,33 @@ def best_cut(views: Floats) -> Cut:
         widths += np.sqrt(variance)
     gain[(-sums * (1 / left + 1 / (m - left)) < _APART * widths) | (gain < _GAIN_A_ROW * m)] = 0
     at, view = divmod(int(gain.argmax()), gain.shape[1])
-    return Cut(float(gain[at, view]), (at + _FEW, m - at - _FEW), view)
+    return Cut(float(gain[at, view]), (at + few, m - at - few), view)
 
 
-def _best_cuts(pair: Pair) -> tuple[Cut, Cut]:
+def _best_cuts(pair: Pair, few: int) -> tuple[Cut, Cut]:
     """Over all components: in the rows, and in their replicate."""
     observed = replicated = Cut()
-    for rows in pair.components(2 * _FEW):
+    for rows in pair.components(2 * few):
         views = _views(rows)
-        observed, replicated = max(observed, best_cut(views[0])), max(replicated, best_cut(views[1]))
+        observed, replicated = max(observed, best_cut(views[0], few)), max(replicated, best_cut(views[1], few))
     return observed, replicated
 
 
 def check_hidden(replicates: Replicates) -> Finding:
     """Two thirds of the draws must show it, since a chain may join two clusters for a while."""
     posterior = replicates.posterior
-    observed, replicated = zip(*map(_best_cuts, replicates.pairs), strict=True)
+    # A group that `fit` would not report as a cluster is not one that it has missed.
+    few = max(math.ceil(least_size(len(replicates.rows))) * posterior.run.automatic, _FEW)
+    observed, replicated = zip(*(_best_cuts(pair, few) for pair in replicates.pairs), strict=True)
     cut = sorted(observed)[len(observed) // 3]
     if cut.gain < max(replicated).gain + _MARGIN:
         return Finding(True, "No component holds groups of rows that are plainly apart.")
     names, scale = replicates.names, posterior.run.n_rows / len(replicates.rows)
     place = f"in {names[cut.view]!r}" if cut.view < len(names) else "in a combination of the columns"
     sizes = " and ".join(f"{round(size * scale):,}" for size in sorted(cut.sizes, reverse=True))
-    if learns_prior(posterior):
+    if posterior.run.automatic:
+        cause = fewer_columns(posterior, names[cut.view] if cut.view < len(names) else None)
+    elif learns_prior(posterior):
         cause = "The chains have not found them. Run longer, or fit that cluster's rows on their own."
     else:
         cause = f"The prior forbids clusters so small, or the chain is stuck. {other_prior(posterior)}"

@@ -5,8 +5,7 @@ import math
 import numpy as np
 
 from pybnpmix.numerics.arrays import Floats
-from pybnpmix.posterior.checks.agreement import longer
-from pybnpmix.posterior.checks.finding import Finding
+from pybnpmix.posterior.checks.finding import Finding, longer
 from pybnpmix.posterior.convergence import LEAST_ESS, MOST_RHAT, ess_and_rhat
 from pybnpmix.posterior.posterior import Posterior
 
@@ -51,4 +50,4 @@ def check_length(posterior: Posterior) -> Finding:
         found = {str(name): ess_and_rhat(traces[name].to_numpy(float), chain) for name in traces}
         ok, text = _judge(found)
     effect = "Estimates and intervals would change with the seed."
-    return Finding(ok, text if ok else f"The run is too short: {text}. {effect} {longer(posterior)}")
+    return Finding(ok, text if ok else f"The run is too short: {text}. {effect} {longer()}")

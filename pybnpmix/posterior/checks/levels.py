@@ -100,9 +100,9 @@ def _message(misfit: Misfit, more: int, probits: list[str]) -> str:
             f"{a.name!r} are wrong. Use {remedies.phrase('fit')}, or weaken the prior of kernels.Categorical."
         )
     others = {0: "", 1: ", as in one more pair of columns"}.get(more, f", as in {more} more pairs of columns")
-    remedy = "Run longer, or fit the groups separately."
+    remedy = "Fit the groups separately."
     if b.name is not None and a.name in probits:
-        remedy = f"Run longer, or give {a.name!r} as {remedies.argument('group')}."
+        remedy = f"Give {a.name!r} as {remedies.argument('group')}, or fit these two columns with few others."
     elif b.name is not None:
         remedy = (
             "Within a component a categorical column is independent of the others. If it has two levels, or "

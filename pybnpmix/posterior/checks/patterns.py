@@ -11,8 +11,7 @@ from scipy.special import chdtrc
 from pybnpmix.inputs import remedies
 from pybnpmix.numerics.arrays import Floats, Ints
 from pybnpmix.posterior import weighting
-from pybnpmix.posterior.checks.agreement import longer
-from pybnpmix.posterior.checks.finding import FALSE_ALARM, Finding, learns_prior
+from pybnpmix.posterior.checks.finding import FALSE_ALARM, Finding, learns_prior, longer
 from pybnpmix.posterior.posterior import Posterior
 from pybnpmix.posterior.residuals import held_out
 
@@ -66,8 +65,10 @@ def _patterns(covariates: pd.DataFrame, residuals: Floats, response: str) -> Ite
 
 
 def regression_remedy(posterior: Posterior) -> str:
+    if posterior.run.automatic:
+        return "Add a term for it, such as a spline or a product, or leave out covariates that do not matter."
     if learns_prior(posterior):
-        return f"{longer(posterior)} If it stays, add a term for it, such as a spline or a product."
+        return f"{longer()} If it stays, add a term for it, such as a spline or a product."
     fixed = not weighting.follow_covariates(posterior.mixtures)
     return (
         f"{'The weights do not follow the covariates. ' * fixed}Use {remedies.phrase('fit')} with the same "

@@ -11,7 +11,6 @@ from pybnpmix.numerics.arrays import Floats, Ints
 from pybnpmix.posterior.checks.finding import FALSE_ALARM, NEGLIGIBLE_SHARE, Finding, other_prior
 from pybnpmix.posterior.checks.patterns import regression_remedy
 from pybnpmix.posterior.checks.replicates import Replicates
-from pybnpmix.posterior.posterior import Posterior
 
 _AXES, _GROUPS, _COVARIATES, _BINS, _LEAST_ROWS = 3, 20, 6, 4, 10
 #: Crowding is measured to this neighbour, in at most so many columns, and must cost this log density a row.
@@ -76,7 +75,8 @@ def _worst_interval(view: View) -> tuple[float, float, float, float]:
     return values[first], values[last - 1], seen[last] - seen[first], predicted[last] - predicted[first]
 
 
-def _misfit(replicates: Replicates) -> str | None:
+def _misfit(replicates: Replicates) -> tuple[str, str | None] | None:
+    """Gives the fault, and the column that has it."""
     views = list(_views(replicates))
     # P(√m V > v) is about 2 (4 v² - 1) exp(-2 v²), and the bracket is at most 30 here.
     critical = math.sqrt(math.log(50 * len(views) / FALSE_ALARM) / 2)
@@ -88,11 +88,11 @@ def _misfit(replicates: Replicates) -> str | None:
     # Where some rows are fitted badly, to say which is of more use than to say that all are.
     worst = int(np.argmax(gaps * (scores >= critical)))
     view, (low, high, share, probability) = views[worst], intervals[worst]
-    place = "lie in one stretch of a principal axis"
+    place, name = "lie in one stretch of a principal axis", None
     if view.column is not None:
-        span = _span(low, high, partial(replicates.word, column=view.column))
-        place = f"have {replicates.names[view.column]!r} {span}"
-    return f"{share:.0%} of {view.rows} {place}, to which the fit gives {probability:.0%}"
+        name = replicates.names[view.column]
+        place = f"have {name!r} {_span(low, high, partial(replicates.word, column=view.column))}"
+    return f"{share:.0%} of {view.rows} {place}, to which the fit gives {probability:.0%}", name
 
 
 def _crowding(replicates: Replicates) -> str | None:
@@ -121,16 +121,13 @@ def _crowding(replicates: Replicates) -> str | None:
     )
 
 
-def _remedy(posterior: Posterior) -> str:
-    return regression_remedy(posterior) if posterior.regression else other_prior(posterior)
-
-
 def check_predictive(replicates: Replicates) -> Finding:
-    fault = _misfit(replicates) or _crowding(replicates)
+    posterior, (fault, name) = replicates.posterior, _misfit(replicates) or (_crowding(replicates), None)
     if fault is None:
         return Finding(True, "Data simulated from the fit looks like the data.")
+    remedy = regression_remedy(posterior) if posterior.regression else other_prior(posterior, name)
     return Finding(
         False,
         f"The predictive distribution is unlike the data: {fault}. Densities, probabilities and predictions "
-        f"are wrong there. {_remedy(replicates.posterior)}",
+        f"are wrong there. {remedy}",
     )

@@ -37,8 +37,8 @@ def _log_ratios(pair: Pair) -> tuple[Floats, Floats]:
 
 
 def _fragments(posterior: Posterior) -> str | None:
-    """Most rows may be in components too small to say anything of their own spread."""
-    if posterior.n_rows < _LEAST_ROWS:
+    """Most rows may be in components too small to say anything of their own spread. `fit` merges those."""
+    if posterior.n_rows < _LEAST_ROWS or posterior.run.automatic:
         return None
     full = posterior.family is not None and posterior.family.full and not learns_prior(posterior)
     few = max(2, len(posterior.columns)) if full else 2
@@ -52,7 +52,8 @@ def _fragments(posterior: Posterior) -> str | None:
     )
 
 
-def _mismatch(replicates: Replicates) -> str | None:
+def _mismatch(replicates: Replicates) -> tuple[str, int] | None:
+    """Gives the fault, and the column that has it or else one more than the last."""
     tables = [table for table in map(_log_ratios, replicates.pairs) if len(table[0])]
     if len(tables) < len(replicates.pairs):
         return None
@@ -69,7 +70,7 @@ def _mismatch(replicates: Replicates) -> str | None:
         return (
             f"the components are {_times(times)} {'wider' if wide else 'narrower'} than their own rows "
             f"{places[j]}. {effect.format(*(('flat', 'joined') if wide else ('peaked', 'split')))}"
-        )
+        ), j
     shares = []
     for sizes, ratios in tables:
         limit = np.maximum(math.log(_OWN_RATIO), _OWN_ERRORS * np.sqrt(4 / (sizes - 1)))
@@ -80,7 +81,7 @@ def _mismatch(replicates: Replicates) -> str | None:
     return (
         f"components that hold {share.max():.0%} of the rows are over twice as wide as those rows "
         f"{places[int(share.argmax())]}. {effect.format('flat there', 'joined')}"
-    )
+    ), int(share.argmax())
 
 
 def _times(factor: float) -> str:
@@ -89,6 +90,8 @@ def _times(factor: float) -> str:
 
 def check_spread(replicates: Replicates) -> Finding:
     posterior = replicates.posterior
-    if fault := _mismatch(replicates) or _fragments(posterior):
-        return Finding(False, f"The prior overrides the data: {fault}. {other_prior(posterior)}")
+    fault, column = _mismatch(replicates) or (_fragments(posterior), len(replicates.names))
+    if fault:
+        remedy = other_prior(posterior, [*replicates.names, None][column])
+        return Finding(False, f"The prior overrides the data: {fault}. {remedy}")
     return Finding(True, "The components' spread agrees with that of their own rows.")

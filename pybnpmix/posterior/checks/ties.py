@@ -35,7 +35,7 @@ def _mass_remedy(posterior: Posterior, column: int, value: float) -> str:
     """Says how to model a point mass, which `AdaptiveNormal` gives to a bound that some value equals."""
     family, cells = posterior.family, posterior.data.all_cells[:, column]
     aside = "report their share and fit the other rows on their own, or leave the column out."
-    if family is not None and family.regression:
+    if family is not None and family.regression and not posterior.run.automatic:
         return aside.capitalize()
     low, high = posterior.data.columns[column].support
     if value <= cells[:, 1].min():
@@ -63,7 +63,10 @@ def _fault(posterior: Posterior, column: int, y: Floats, labels: Ints) -> str | 
     if len(values) in (1, len(codes)):
         return None
     masses = counts * point_masses(counts)
-    if masses[at := masses.argmax()] >= _MASS_SHARE * len(codes):
+    share = _share_on_ties(codes, labels[:, kept]) * kept.mean()
+    # A heap on a rounded value misleads `fit` only if it takes components of its own.
+    harmless = posterior.run.automatic and described.interval and share < _SHARE
+    if masses[at := masses.argmax()] >= _MASS_SHARE * len(codes) and not harmless:
         return (
             f"{counts[at] / m:.0%} of the rows are tied at exactly {values[at]:g} in {name!r}. No "
             "density describes such a point mass: the height of the spike there means nothing, and the "
@@ -71,16 +74,15 @@ def _fault(posterior: Posterior, column: int, y: Floats, labels: Ints) -> str | 
         )
     if described.interval:
         return None
-    if (share := _share_on_ties(codes, labels[:, kept]) * kept.mean()) >= _SHARE:
+    if share >= _SHARE:
         found = f"{share:.0%} of the rows are in components that each hold a single value of {name!r}"
     elif column in posterior.collapsed_columns:
         found = f"a component has collapsed onto one value of {name!r}"
     else:
         return None
-    regression = posterior.family is not None and posterior.family.regression
     return (
         f"Clusters sit on tied values: {found}. These clusters, and the spikes in the density, come from "
-        f"the ties. {rounding_remedy(regression)}"
+        f"the ties. {rounding_remedy(posterior.run)}"
     )
 
 

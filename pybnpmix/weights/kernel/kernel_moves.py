@@ -38,7 +38,7 @@ class Moves(Struct):
     top: Vec
     #: Σ_i log(N_i / D_i), in the present state.
     score: float
-    # Scratch: N and D over the positions before one, and over those after each; a kernel; by position; by covariate.
+    # Scratch: N and D over the positions before one, and those after each; a kernel; two short vectors.
     before: Mat
     after_n: Mat
     after_d: Mat
