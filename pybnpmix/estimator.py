@@ -320,7 +320,7 @@ class BNPMixture(DensityMixin, BaseEstimator):
 
     @property
     def converged_(self) -> bool:
-        return bool(check_length(self._posterior(), None).ok)
+        return bool(check_length(self._posterior()).ok)
 
     def fit_predict(self, X: Any, y: Any = None) -> Ints:
         """Fit, and return ``labels_`` (n,)."""

@@ -4,6 +4,7 @@ import json
 import math
 import os
 import sys
+import tempfile
 from argparse import Namespace
 from collections.abc import Callable
 from pathlib import Path
@@ -13,11 +14,13 @@ import pandas as pd
 
 import pybnpmix as bnp
 from pybnpmix.cli import cluster, declaring, reading, tables, times
+from pybnpmix.cli.compiling import compile_all
 from pybnpmix.columns.screening import screen
 from pybnpmix.inputs.atomic import atomic_write
 from pybnpmix.inputs.dtypes import kind_of
 from pybnpmix.inputs.messages import listing
 from pybnpmix.inputs.table import as_table
+from pybnpmix.numerics.jit import cache_root
 from pybnpmix.posterior.posterior import posterior_of
 from pybnpmix.result import BNPdens, Interrupted
 from pybnpmix.table_files.writer import csv_blocks, write_csv
@@ -295,3 +298,18 @@ def predict(args: Namespace) -> None:
         sys.stdout.writelines(csv_blocks(table, index=True))
     else:
         write_csv(table, args.out, index=True)
+
+
+def compile(args: Namespace) -> None:
+    folder = cache_root()
+    try:  # a fit goes on without a cache that it cannot write, but here nothing else would be left
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        raise OSError(
+            f"The cache {folder} cannot be written ({error.strerror}). Set PYBNPMIX_CACHE_DIR to a folder "
+            "that can."
+        ) from None
+    for name in compile_all():
+        print(f"Compiling for {name}.", flush=True)
+    print(f"The compiled code is in {folder}.")

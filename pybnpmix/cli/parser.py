@@ -217,4 +217,5 @@ def build_parser() -> argparse.ArgumentParser:
     predict.add_argument("--out", metavar="CSV", help="by default, standard output")
     _add_imputed(predict)
     _add_scheduler(predict, "--out")
+    command("compile", "compile the usual models ahead of time, as for an image or a cluster's workers")
     return parser

@@ -17,7 +17,7 @@ from pybnpmix.running.starts.pilot import pilot_labels
 #: A regression's numbers of components that are tried are this many times apart.
 _LADDER = 3
 #: With more rows than this, pieces of one cluster take a chain too long to merge, and are joined beforehand.
-#: With fewer, in many columns, joining loses small components that the density needs.
+#: With fewer, joining takes half as long as the sweeps do, and the density is no better for it.
 _JOINED = 1000
 
 

@@ -42,17 +42,17 @@ def fingerprint(module: str) -> str:
     return hashlib.sha256(text.encode()).hexdigest()[:16]
 
 
+def cache_root() -> Path:
+    given = os.environ.get("PYBNPMIX_CACHE_DIR") or os.environ.get("NUMBA_CACHE_DIR")
+    return Path(given or platformdirs.user_cache_dir("pybnpmix")).absolute()
+
+
 def cache_folder(function: Callable[..., Any]) -> Path | None:
     """Named after the fingerprint, so that a change to a helper in another file is not missed.
 
     A function whose source cannot be read has none, and is compiled in each process.
     """
-    root = (
-        os.environ.get("PYBNPMIX_CACHE_DIR")
-        or os.environ.get("NUMBA_CACHE_DIR")
-        or platformdirs.user_cache_dir("pybnpmix")
-    )
-    return Path(root, fingerprint(function.__module__)).absolute() if _source(function.__module__) else None
+    return cache_root() / fingerprint(function.__module__) if _source(function.__module__) else None
 
 
 def jit(function: F) -> F:

@@ -27,9 +27,9 @@ _CUTS, _PARTITIONED = 4, 1000
 
 def stretches(chain: Ints) -> Ints:
     """Numbers each draw's chain from 0, or its stretch of a chain if there are few."""
-    _, first, chain, length = np.unique(chain, return_index=True, return_inverse=True, return_counts=True)
+    _, first, own, length = np.unique(chain, return_index=True, return_inverse=True, return_counts=True)
     each = -(-_CHAINS // len(first))
-    return chain * each + (np.arange(len(chain)) - first[chain]) * each // length[chain]  # type: ignore[no-any-return]
+    return np.asarray(own * each + (np.arange(len(own)) - first[own]) * each // length[own], np.int64)
 
 
 def _effective_sizes(values: Floats) -> Floats:
@@ -64,8 +64,9 @@ def indices_of_halves(posterior: Posterior) -> Floats:
     A half differs from the whole about as much as the whole does from an endless run (McCarthy, 1969).
     """
     merged, rows = posterior.merged, some_rows(posterior.n_rows, _PARTITIONED)
-    labels = np.unique(posterior.partition(progress=False).labels[rows], return_inverse=True)[1]
-    labels = consensus(merged.take(np.ones(len(merged.draws), bool), rows), near=labels)  # as a half is read
+    reported = np.unique(posterior.partition(progress=False).labels[rows], return_inverse=True)[1]
+    # The whole is read as a half is, so that neither the sample of rows nor the short search counts as error.
+    labels = consensus(merged.take(np.ones(len(merged.draws), bool), rows), near=reported)
     chain, rng, found = stretches(posterior.draws.chain)[merged.draws], np.random.default_rng(0), []
     for _ in range(_CUTS):
         for half in np.array_split(rng.permutation(np.unique(chain)), 2):

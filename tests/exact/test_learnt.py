@@ -67,6 +67,11 @@ def test_skipping_clusters_by_bounds_leaves_the_exact_posterior(rare, monkeypatc
     assert not faults("adaptive-plane-rounded", samplers.Slice("CAPPED", split_merge=False))
 
 
+@pytest.mark.parametrize("name", [name for name in CASES if name.startswith("adaptive")])
+def test_rank_one_updates_have_the_exact_posterior(name):
+    assert not faults(name, samplers.Neal3(split_merge=False))
+
+
 def test_control_values_taken_for_exact_are_told_from_intervals():
     assert faults("adaptive-rounded", samplers.Neal2(), intervals=False)
 

@@ -7,7 +7,8 @@ import pytest
 from sklearn.metrics import adjusted_rand_score as ari
 
 import pybnpmix as bnp
-from pybnpmix.fitting import automatic
+from pybnpmix.fitting import automatic, effort
+from pybnpmix.posterior.run import Goal
 from tests.support import hard_cases
 from tests.support.kinds import FAITHFUL, assert_same_draws
 
@@ -51,24 +52,33 @@ def test_the_tails_of_the_density_are_those_of_the_prior_predictive_t(rng):
 
 def test_a_larger_effective_size_takes_a_longer_run(faithful):
     short, long = (bnp.fit(faithful, ess=ess, seed=1) for ess in (100, 1500))
-    assert long.niter > short.niter and long.nburn == long.niter // 2
+    assert long.niter > short.niter and long.nchains == 4 * short.nchains and long.nburn == long.niter // 2
     assert long.diagnostics().loc["log_likelihood", "ess_bulk"] >= 1400
 
 
 def test_at_its_limit_it_says_what_has_not_settled(faithful):
     with pytest.warns(UserWarning, match="stopped at its limit. The density has not settled.*max_sweeps="):
         fit = bnp.fit(faithful, ess=5000, max_sweeps=60, seed=1)
-    assert fit.niter == 60 and "No sign of trouble" not in fit.summary()
+    assert fit.niter == 60 and "at the limit on its sweeps" in fit.summary()
 
 
-def test_memory_is_bounded_by_thinning(faithful, monkeypatch):
-    monkeypatch.setattr(automatic, "_BYTES", 100_000)
+@pytest.fixture
+def few_chains(monkeypatch):
+    monkeypatch.setattr(effort, "_MOST_CHAINS", 4)
+
+
+def test_memory_is_bounded_by_thinning(faithful, monkeypatch, few_chains):
+    monkeypatch.setattr(effort, "_BYTES", 100_000)
     fit = bnp.fit(faithful, ess=10**6, max_sweeps=4000, seed=1)
     assert 50 < len(fit.clust) < 200 and fit.niter == 4000
 
 
 def rounds(**options):
-    return bnp.fit(FAITHFUL, ess=10**6, max_sweeps=4000, seed=3, **options)
+    """Of 500, 1,000, 2,000 and 4,000 sweeps, with a goal that is never reached."""
+    with pytest.MonkeyPatch.context() as patch:
+        plan = effort.Effort(Goal(10**6, 4000), 3, 4, 500, 4000)
+        patch.setattr(effort.Effort, "of", lambda *_: plan)
+        return bnp.fit(FAITHFUL, ess=10**6, max_sweeps=4000, seed=3, **options)
 
 
 def test_draws_depend_on_the_seed_alone(tmp_path):
@@ -86,13 +96,44 @@ def test_ctrl_c_between_rounds_loses_nothing(last_round, tmp_path, monkeypatch):
     def interrupt(posterior):
         if posterior.schedule.niter == last_round:
             raise KeyboardInterrupt
-        return "the density"
+        return False
 
     with monkeypatch.context() as patch, pytest.raises(bnp.Interrupted) as stop:
-        patch.setattr(automatic, "unsettled", interrupt)
+        patch.setattr(automatic, "goal_reached", interrupt)
         rounds(checkpoint=tmp_path)
     assert stop.value.fit.niter == last_round and len(stop.value.fit.clust)
     assert_same_draws(rounds(checkpoint=tmp_path), rounds())
+
+
+def test_one_bar_serves_all_rounds_and_a_quiet_fit_stays_quiet(capsys, monkeypatch):
+    monkeypatch.setattr("pybnpmix.running.progress.DELAY", 0)
+    monkeypatch.setattr("pybnpmix.partitions.search._DELAY", 0)
+    monkeypatch.setattr("pybnpmix.partitions.search._LONG", 0)
+    loud = rounds()
+    (line,) = [line for line in capsys.readouterr().err.split("\n") if line and "compiling" not in line]
+    assert "16000/16000" in line
+    loud.partition("VI")
+    assert "Partition" in capsys.readouterr().err
+    quiet = rounds(progress=False).resume(20)
+    quiet.partition("VI"), quiet.clusters(), bnp.partition(quiet, "Binder")
+    assert not capsys.readouterr().err
+
+
+def test_a_long_table_starts_with_its_clusters_whole(rng):
+    """From √n pieces, chains of this length kept over thirty components."""
+    truth = rng.integers(3, size=6000)
+    y = rng.normal(size=(6000, 3)) + 6 * np.eye(3)[truth]
+    for group in (None, rng.integers(3, size=6000)):
+        fit = bnp.fit(y, group=group, ess=25, max_sweeps=40, seed=1, progress=False)
+        assert fit.n_clusters.mean() < 6 and ari(truth, fit.partition().labels) > 0.99
+
+
+def test_a_regression_starts_with_the_components_that_it_needs(rng):
+    x, noise = rng.uniform(-1, 1, (1500, 3)), rng.normal(0, 0.2, 1500)
+    line, wave = x @ [1, -1, 0], np.sin(5 * x[:, 0]) * np.cos(3 * x[:, 1])
+    short = {"ess": 25, "max_sweeps": 40, "seed": 1, "progress": False}
+    assert bnp.fit(line + noise, x, **short).n_clusters.mean() < 6
+    assert np.std(bnp.fit(wave + noise, x, **short).conditional_mean(x) - wave) < 0.1
 
 
 def test_a_checkpoint_of_other_data_is_refused(tmp_path):

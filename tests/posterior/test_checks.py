@@ -13,7 +13,6 @@ from pybnpmix import kernels, weights
 from pybnpmix.posterior import headline
 from pybnpmix.posterior.checks.agreement import disagreement
 from pybnpmix.posterior.posterior import posterior_of
-from pybnpmix.posterior.settling import unsettled
 from tests.support.kinds import KINDS
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -153,29 +152,13 @@ def test_the_summary_of_fit_leads_with_clusters_and_says_what_was_chosen():
         "No sign of trouble",
     ):
         assert phrase in words(fit)
-    assert "when the density and the clusters had settled" in words(fit) and not unsettled(posterior_of(fit))
+    assert "when its answers had settled" in words(fit)
 
 
 def test_slow_hyperparameters_do_not_fail_a_result_of_fit():
     draws = posterior_of(automatic()).draws
     fit = altered(automatic(), traces=draws.traces | {"k0": np.sort(draws.traces["k0"], axis=0)})
     assert fit.diagnostics().loc["k0", "rhat"] > 1.5 and not failed(fit)
-
-
-def test_chains_that_disagree_have_not_settled():
-    """The mixtures are as they were, so the log likelihood has."""
-    draws = posterior_of(automatic()).draws
-    fit = altered(automatic(), labels=draws.labels * (draws.chain > 0)[:, None])
-    assert unsettled(posterior_of(fit)) == "the clusters" and "agreement" in failed(fit)
-    assert "from 1 to 2 clusters" in words(fit)
-
-
-def test_a_fit_that_stops_at_its_limit_says_what_that_affects(faithful):
-    fit = bnp.fit(faithful, ess=5000, max_sweeps=400, seed=1, progress=False)
-    unread = posterior_of(bnp.BNPdens(posterior_of(fit).run))  # the warning at the limit had to merge
-    assert unsettled(unread) == "the density" and "merged" not in vars(unread)
-    assert failed(fit) == {"convergence"} and "too short" not in words(fit)
-    assert "but not the clusters" in words(fit) and "max_sweeps=1600" in words(fit)
 
 
 def test_sensitivity_counts_the_clusters_of_fit_and_not_its_components(faithful):

@@ -1,15 +1,13 @@
-"""Each check of a result of `fit` fails where its answer is wrong, and following the message puts it right."""
-
-from dataclasses import replace
+"""Each check of a result of `fit` fails where its answer is wrong, and its message puts it right."""
 
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
+from sklearn.datasets import load_iris
 from sklearn.metrics import adjusted_rand_score as ari
 
 import pybnpmix as bnp
-from pybnpmix.posterior.posterior import posterior_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -29,8 +27,8 @@ def among_noise(rng, column, others=24):
 
 
 def test_groups_that_are_apart_in_one_column_of_many(rng):
-    truth = np.arange(120) % 2
-    table = among_noise(rng, rng.normal(5.0 * truth), 40)
+    truth = np.arange(400) % 2
+    table = among_noise(rng, rng.normal(5.0 * truth), 30)
     fit = fitted(table)
     assert ari(truth, fit.partition().labels) < 0.5
     assert "fit 'dose' alone" in complaint(fit, "separation")
@@ -48,21 +46,22 @@ def test_a_peak_in_one_column_of_many(rng):
 
 
 def test_a_cluster_that_is_narrow_in_one_column_of_many(rng):
-    narrow = np.arange(240) < 30
-    table = among_noise(rng, np.where(narrow, rng.normal(6, 0.05, 240), rng.normal(size=240)))
-    truth = narrow.mean() * stats.norm.pdf(0, scale=0.05)
+    narrow = np.arange(400) < 40
+    table = among_noise(rng, np.where(narrow, rng.normal(0, 0.05, 400), rng.normal(size=400)))
+    table += 6.0 * narrow[:, None]
+    truth = stats.norm.pdf(0, scale=0.05)
     fit = fitted(table)
-    assert fit.pdf([6.0], dimension="dose")[0] < 0.5 * truth
+    assert fit.pdf([6.0], dimension="dose")[0] < 0.5 * truth * narrow.mean()
     assert "fit 'dose' alone" in complaint(fit, "prior")
-    assert fitted(table["dose"]).pdf([6.0])[0] > 0.5 * truth
+    assert fitted(table["dose"]).pdf([6.0])[0] > 0.5 * truth * narrow.mean()
 
 
 def test_a_code_for_missing_values(rng):
-    age = pd.Series(np.append(rng.normal(size=300).round(1), np.full(60, 4.0)), name="score")
-    fit = fitted(age)
-    assert fit.partition().n_clusters == 2 and "make it NaN" in complaint(fit, "ties")
-    blanked = fitted(age.replace(4.0, np.nan))
-    assert blanked.partition().n_clusters == 1 and blanked.checks()["ok"].all()
+    score = pd.Series(np.append(rng.normal(1, 3, 300).round(1), np.zeros(60)), name="score")
+    fit, truth = fitted(score), stats.norm.pdf(0, 1, 3)
+    assert fit.pdf([0.0])[0] > 3 * truth and "make it NaN" in complaint(fit, "ties")
+    blanked = fitted(score.replace(0.0, np.nan))
+    assert blanked.pdf([0.0])[0] == pytest.approx(truth, rel=0.25) and blanked.checks()["ok"].all()
 
 
 def test_rounded_values_that_were_declared_exact(rng):
@@ -73,8 +72,6 @@ def test_rounded_values_that_were_declared_exact(rng):
 
 
 def test_a_common_rounded_value_is_no_point_mass():
-    from sklearn.datasets import load_iris
-
     assert fitted(load_iris(as_frame=True).data).checks().loc["ties", "ok"]
 
 
@@ -90,6 +87,11 @@ def test_a_wave_that_the_lines_do_not_follow(rng):
 
 
 def test_a_label_of_many_levels_that_goes_with_a_number(rng):
-    site = rng.integers(30, size=300)
-    table = among_noise(rng, rng.normal(site < 4, 0.4), 12).assign(site=[f"s{k}" for k in site])
-    print(fitted(table).checks().loc["levels"].message)
+    site = np.where(rng.random(500) < 0.7, rng.integers(2, size=500), rng.integers(30, size=500))
+    table = among_noise(rng, rng.normal(site == 0, 0.6)).assign(site=[f"s{k}" for k in site])
+    odds = 0.36 / 0.64 * stats.norm.pdf(1.2, 1, 0.6) / stats.norm.pdf(1.2, 0, 0.6)
+    truth, fit = odds / (1 + odds), fitted(table)
+    question = {"points": ["s0"], "dimension": "site", "given": {"dose": 1.2}}
+    assert fit.pdf(**question)[0] < truth - 0.12
+    assert "these two columns with few others" in complaint(fit, "levels")
+    assert fitted(table[["dose", "site"]]).pdf(**question)[0] == pytest.approx(truth, abs=0.12)

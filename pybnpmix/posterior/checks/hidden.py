@@ -65,7 +65,10 @@ def _best_cuts(pair: Pair, few: int) -> tuple[Cut, Cut]:
     observed = replicated = Cut()
     for rows in pair.components(2 * few):
         views = _views(rows)
-        observed, replicated = max(observed, best_cut(views[0], few)), max(replicated, best_cut(views[1], few))
+        observed, replicated = (
+            max(observed, best_cut(views[0], few)),
+            max(replicated, best_cut(views[1], few)),
+        )
     return observed, replicated
 
 

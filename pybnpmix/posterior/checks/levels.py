@@ -108,7 +108,7 @@ def _message(misfit: Misfit, more: int, probits: list[str]) -> str:
             "Within a component a categorical column is independent of the others. If it has two levels, or "
             f"levels in an order, give {remedies.argument('types', {a.name: 'ordinal'})}, which keeps its "
             f"correlations; {remedies.phrase('ordered_text')} for that. Otherwise give it as "
-            f"{remedies.argument('group')}."
+            f"{remedies.argument('group')}, or fit these two columns with few others."
         )
     return (
         f"The fit misses an association: {misfit.words}{others}. Imputed values, and one column's "
