@@ -34,7 +34,7 @@ _CAUTIONS = {
     "residuals": "The model misses a pattern in the data, so its curves are wrong in places.",
     "levels": "The model does not reproduce how some of the categories go with the other columns.",
     "agreement": "Repeated runs found somewhat different clusters, so these are one reading among several.",
-    "convergence": "The computation had not fully settled, so a longer run could change the details.",
+    "convergence": "The computation had not fully settled, so another run could change the details.",
 }
 
 

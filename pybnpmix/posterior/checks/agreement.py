@@ -8,6 +8,7 @@ from pybnpmix.inputs import remedies
 from pybnpmix.numerics.arrays import Floats, Ints
 from pybnpmix.posterior.checks.finding import Finding, learns_prior, longer
 from pybnpmix.posterior.checks.replicates import evenly
+from pybnpmix.posterior.checks.settling import check_clusters
 from pybnpmix.posterior.posterior import Posterior
 
 _PAIRS, _DRAWS, _LEAST_DRAWS = 20_000, 100, 4
@@ -44,6 +45,8 @@ def _chains(posterior: Posterior) -> list[Ints]:
 
 
 def check_agreement(posterior: Posterior) -> Finding | None:
+    if posterior.run.automatic:
+        return check_clusters(posterior)
     if posterior.regression and learns_prior(
         posterior
     ):  # any cut of a curve into lines is as good as another

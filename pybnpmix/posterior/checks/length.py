@@ -6,6 +6,7 @@ import numpy as np
 
 from pybnpmix.numerics.arrays import Floats
 from pybnpmix.posterior.checks.finding import Finding, longer
+from pybnpmix.posterior.checks.settling import check_density
 from pybnpmix.posterior.convergence import LEAST_ESS, MOST_RHAT, ess_and_rhat
 from pybnpmix.posterior.posterior import Posterior
 
@@ -43,6 +44,8 @@ def _ascent(posterior: Posterior, elbo: Floats) -> Finding:
 def check_length(posterior: Posterior) -> Finding:
     if posterior.elbo is not None:
         return _ascent(posterior, posterior.elbo)
+    if posterior.run.automatic:
+        return check_density(posterior)
     if len(posterior.draws) < LEAST_ESS:
         ok, text = False, f"it has only {len(posterior.draws)} draws"
     else:

@@ -12,7 +12,6 @@ from pybnpmix.posterior.checks.levels import check_levels
 from pybnpmix.posterior.checks.patterns import check_patterns
 from pybnpmix.posterior.checks.predictive import check_predictive
 from pybnpmix.posterior.checks.replicates import replicates_of
-from pybnpmix.posterior.checks.settling import check_clusters, check_density
 from pybnpmix.posterior.checks.spread import check_spread
 from pybnpmix.posterior.checks.ties import check_ties
 from pybnpmix.posterior.posterior import Posterior
@@ -23,7 +22,7 @@ def _run_checks(posterior: Posterior) -> dict[str, Finding]:
         return {
             "convergence": Finding(False, f"It has no draws yet. Go on with {remedies.phrase('resume')}.")
         }
-    replicates, automatic = replicates_of(posterior), posterior.run.automatic
+    replicates = replicates_of(posterior)
     numeric = replicates if replicates and replicates.names else None
     found = {
         "prior": numeric and check_spread(numeric),
@@ -32,8 +31,8 @@ def _run_checks(posterior: Posterior) -> dict[str, Finding]:
         "predictive": numeric and check_predictive(numeric),
         "residuals": check_patterns(posterior),
         "levels": replicates and check_levels(replicates),
-        "agreement": (check_clusters if automatic else check_agreement)(posterior),
-        "convergence": (check_density if automatic else check_length)(posterior),
+        "agreement": check_agreement(posterior),
+        "convergence": check_length(posterior),
     }
     return {name: finding for name, finding in found.items() if isinstance(finding, Finding)}
 
