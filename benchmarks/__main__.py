@@ -22,6 +22,7 @@ from benchmarks import (
     shards,
     start,
     tables,
+    waiting,
 )
 from benchmarks.measure import machine
 
@@ -31,6 +32,7 @@ PARTS = {
     "partition": analyses.run_partition,
     "python": python_peers.run,
     "growth": growth.run,
+    "waiting": waiting.run,
     "large": large.run,
     "tables": tables.run,
     "regression": regression.run,
@@ -50,7 +52,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(
         prog="python -m benchmarks",
         description=__doc__,
-        epilog="`release` compares with 0.1.0, or with the git revision in PYBNPMIX_BENCHMARK_REVISION.",
+        epilog="`release` compares with 0.2.0, or with the git revision in PYBNPMIX_BENCHMARK_REVISION.",
     )
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {', '.join(PARTS)}; by default all")
     parser.add_argument("--seeds", type=int, default=3, help="runs of each peer; ours get four times as many")
@@ -63,8 +65,8 @@ def main() -> None:
         "--rows",
         default="",
         metavar="REGEX",
-        help="only these rows of `release`, `answers`, `tables`, `regression` and `calibration`, whose "
-        "names are like 'compile DDPdensity', "
+        help="only these rows of `release`, `answers`, `tables`, `regression`, `waiting` and `calibration`, "
+        "whose names are like 'compile DDPdensity', "
         "'sweep galaxy, Neal2', 'labelled iris', 'density claw' and 'curve linear'",
     )
     parser.add_argument("--call", default="fit", help="the function of pybnpmix that `answers` scores")

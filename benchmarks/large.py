@@ -1,4 +1,4 @@
-"""Large tables in memory: the whole of `fit` beside scikit-learn, and a sweep beside release 0.1.0."""
+"""Large tables in memory: the whole of `fit` beside scikit-learn, and a sweep beside a release."""
 
 import tempfile
 import warnings

@@ -1,4 +1,4 @@
-"""This checkout beside an earlier revision: the CPU time of a sweep, and of the first compile."""
+"""This checkout beside an earlier revision: the CPU time of a sweep, the first compile, `fit` and a report."""
 
 import json
 import os
@@ -15,11 +15,11 @@ from typing import Any
 import numpy as np
 
 from benchmarks.measure import selected, show
-from benchmarks.release_worker import FIRST_CALLS, SWEEPS
+from benchmarks.release_worker import FIRST_CALLS, FITS, SWEEPS
 
 ROOT = Path(__file__).resolve().parent.parent
-#: Release 0.1.0, unless the environment names another revision.
-REVISION = os.environ.get("PYBNPMIX_BENCHMARK_REVISION", "01821fe")
+#: Release 0.2.0, unless the environment names another revision.
+REVISION = os.environ.get("PYBNPMIX_BENCHMARK_REVISION", "38711f9")
 #: The seconds that one timed chain should take, and how many are timed.
 SECONDS, REPEATS = 0.15, 11
 COMPILES = 5
@@ -98,6 +98,11 @@ def sweep_row(name: str, workers: list[Ask]) -> dict[str, Any]:
     return _row(name, "µs", micros) | {"Clusters": ours, f"{REVISION}, clusters": theirs}
 
 
+def fit_rows(name: str, workers: list[Ask]) -> list[dict[str, Any]]:
+    times = np.array([ask("fit_and_report", name) for ask in workers])
+    return [_row(f"{step}, {name}", "s", times[:, [i]]) for i, step in enumerate(("fit", "report"))]
+
+
 def run(options: Namespace) -> None:
     with tempfile.TemporaryDirectory() as temporary:
         folder = Path(temporary).resolve()
@@ -111,3 +116,5 @@ def run(options: Namespace) -> None:
             for name in names[:1]:  # whichever row comes first reads a quarter too high
                 sweep_row(name, [ours, theirs])
             show(f"A sweep, as a ratio to {REVISION}", [sweep_row(name, [ours, theirs]) for name in names])
+            rows = [row for n in FITS if selected(f"fit {n}", options) for row in fit_rows(n, [ours, theirs])]
+            show(f"`fit` with its partition, and its report, as a ratio to {REVISION}", rows)

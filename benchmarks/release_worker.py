@@ -5,9 +5,13 @@ As a program it reads requests from standard input, and answers each with a line
 
 import json
 import sys
+import tempfile
 import warnings
 from functools import partial
+from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 import pybnpmix as bnp
 from benchmarks.measure import blobs, timed, unequal_clusters
@@ -67,7 +71,38 @@ FIRST_CALLS = {
     "PYregression": lambda: partial(bnp.PYregression, "accel", "times", _BRIEF, data=load("mcycle")),
     "DDPdensity": lambda: partial(bnp.DDPdensity, "bill_length_mm", "species", _BRIEF, data=load("penguins")),
     "fit_mixture": lambda: partial(bnp.fit_mixture, load("faithful"), niter=20, progress=False),
+    "fit, penguins": lambda: partial(bnp.fit, load("penguins"), progress=False),
 }
+
+
+def _ratings(rng: np.random.Generator) -> dict[str, Any]:
+    """Simulates 25 answers on a scale of six, which five traits drive."""
+    latent = rng.normal(size=(1000, 5)).repeat(5, axis=1) + rng.normal(size=(1000, 25))
+    return {"y": np.clip(np.round(latent + 4), 1, 6)}
+
+
+def _surface(rng: np.random.Generator) -> dict[str, Any]:
+    x = rng.uniform(-1, 1, (7000, 8))
+    return {"y": rng.normal(np.sin(3 * x[:, 0] + 2 * x[:, 1] * x[:, 2]) + x[:, 3] * x[:, 4], 0.2), "x": x}
+
+
+#: The arguments of `fit`.
+FITS = {
+    "penguins": lambda _: {"y": load("penguins")},
+    "1,000 × 25 ratings": _ratings,
+    "a regression of 7,000 rows on 8 covariates": _surface,
+}
+
+
+def fit_and_report(name: str) -> tuple[float, float]:
+    """CPU seconds of each, once a brief fit and its report have loaded what they need."""
+    arguments, common = FITS[name](np.random.default_rng(0)), {"seed": 1, "threads": 1, "progress": False}
+    with tempfile.TemporaryDirectory() as folder:
+        some = {key: values[:: len(values) // 100] for key, values in arguments.items()}
+        bnp.fit(**some, max_sweeps=20, **common).report(Path(folder, "brief.html"))
+        seconds, fit = timed(lambda: bnp.fit(**arguments, **common))
+        seconds += 0 if fit.regression else timed(lambda: fit.partition(progress=False).labels)[0]
+        return seconds, timed(lambda: fit.report(Path(folder, "report.html")))[0]
 
 
 def sweeps(name: str, niter: int, seed: int) -> tuple[float, float]:
@@ -98,7 +133,7 @@ def first_call(name: str) -> float:
 if __name__ == "__main__":
     warnings.simplefilter("ignore", UserWarning)
     requests = {"sweeps": sweeps, "first_call": first_call, "source": lambda: bnp.__file__}
-    requests["from_the_truth"] = from_the_truth
+    requests |= {"from_the_truth": from_the_truth, "fit_and_report": fit_and_report}
     for line in sys.stdin:
         request, *arguments = json.loads(line)
         print(json.dumps(requests[request](*arguments)), flush=True)

@@ -12,8 +12,7 @@
 #
 # ## Fit
 #
-# Given a formula, `bnp.fit` estimates the whole distribution of the response at each age. A generous
-# `max_sweeps` gives the chains room, and they stop as soon as they have settled.
+# Given a formula, `bnp.fit` estimates the whole distribution of the response at each age.
 
 # %%
 import pandas as pd
@@ -21,7 +20,7 @@ import pandas as pd
 import pybnpmix as bnp
 
 children = bnp.datasets.load_gag()
-fit = bnp.fit("GAG ~ Age", data=children, max_sweeps=40_000, seed=1)
+fit = bnp.fit("GAG ~ Age", data=children, seed=1)
 fit.summary()
 
 # %% [markdown]

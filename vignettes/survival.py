@@ -35,7 +35,7 @@ patients.head()
 # ## One survival curve
 
 # %%
-fit = bnp.fit(patients["days"], max_sweeps=12_000, seed=1)
+fit = bnp.fit(patients["days"], seed=1)
 fit.summary()
 
 # %% [markdown]
@@ -79,7 +79,7 @@ hazard.round(1)
 # cross.
 
 # %%
-by_sex = bnp.fit("days", group="sex", data=patients, max_sweeps=12_000, seed=1)
+by_sex = bnp.fit("days", group="sex", data=patients, seed=1)
 by_sex.plot(kind="survival")
 
 # %%
@@ -103,7 +103,7 @@ lived.round()
 # of the summary gives each covariate's effect on the restricted mean, in days.
 
 # %%
-model = bnp.fit("days ~ sex + age + ecog", data=patients, max_sweeps=50_000, seed=1)
+model = bnp.fit("days ~ sex + age + ecog", data=patients, seed=1)
 model.summary()
 
 # %% [markdown]

@@ -43,14 +43,13 @@ survey.isna().sum().to_frame("gaps").T
 # We give `bnp.fit` every column, since a column that the regression leaves out can still help to fill a
 # gap. Read the lines Types, Rounded and Missing to see what was made of each column.
 
-# %% warns="stopped at its limit"
+# %%
 fit = bnp.fit(survey, seed=1)
 fit.summary()
 
 # %% [markdown]
 # Age was put on an asinh scale, which is like a log far from its centre, because a few mature students give
-# it a long tail. If a kind were wrong, we would correct it with `types=`. The model's checks pass, but
-# the chains have not settled, so we will check that our answer does not depend on the seed.
+# it a long tail. If a kind were wrong, we would correct it with `types=`. All the checks pass.
 #
 # ## Look at what is filled in
 #
@@ -106,7 +105,7 @@ pooled
 # At the same height, a man's hand is wider by a little over a centimetre. Another seed gives the same, to
 # well within the standard error.
 
-# %% warns="stopped at its limit"
+# %%
 again = pool([smf.ols(formula, table).fit() for table in bnp.fit(survey, seed=2).impute(draws=40)])
 again.loc[["Sex[T.Male]"]]
 

@@ -28,7 +28,7 @@ bnp_fit(y, data = NULL, group = NULL, types = NULL, resolution = NULL, ess = 100
   \code{"ordinal"}, \code{"categorical"}, or bounds such as \code{c(0, 1)}. Those not given are worked out.}
 \item{resolution}{the steps to which columns were rounded, as in \code{c(age = 1)}, with 0 for none. Those not
   given are worked out.}
-\item{ess}{the effective number of draws to reach.}
+\item{ess}{the effective number of draws to aim for. A larger one runs more chains, and allows longer ones.}
 \item{max_sweeps}{the most sweeps of each chain. By default, as many as take a few seconds.}
 \item{threads}{how many threads to use. They change no draw.}
 \item{progress}{whether to show the chains' progress.}
