@@ -37,6 +37,7 @@ try:
     from numba.core.errors import TypingError as TypingError
     from numba.core.serialize import dumps
     from numba.core.typeconv import Conversion
+    from numba.core.types.functions import BaseFunction
     from numba.core.typing.templates import AbstractTemplate, AttributeTemplate, infer_getattr, infer_global
 
     SAFE_CONVERSION = Conversion.safe
@@ -127,7 +128,7 @@ def _optimising_once(name: str) -> Iterator[None]:
 
         def _optimize_final_module(self) -> None:
             if self.name == name:
-                passes, builder = self._codegen._module_pass_manager()
+                passes, builder = self._codegen._module_pass_manager(opt=2)  # our loops are vectors already
                 passes.run(self._final_module, builder)
 
         def _finalize_final_module(self) -> None:
@@ -137,6 +138,29 @@ def _optimising_once(name: str) -> Iterator[None]:
 
     # Code that is not emitted has no place for an environment, which only Python objects need.
     with _replacing(JITCPUCodegen, _library_class=Library, set_env=lambda *_: None):
+        yield
+
+
+#: By a function's type and those of its arguments: that type, which keeps its identity, and the signature.
+_signatures: dict[tuple[int, tuple[Any, ...]], tuple[Any, Any]] = {}
+
+
+@contextmanager
+def _typing_once() -> Iterator[None]:
+    """Remembers how each call was typed.
+
+    numba would try every template of an operator at each use, and compile a helper for each kind of caller.
+    """
+    resolve = BaseFunction.get_call_type
+
+    def remembered(function: Any, context: Any, args: Any, keywords: Any) -> Any:
+        if keywords:
+            return resolve(function, context, args, keywords)
+        if (key := (id(function), tuple(args))) not in _signatures:
+            _signatures[key] = function, resolve(function, context, args, keywords)
+        return _signatures[key][1]
+
+    with _replacing(BaseFunction, get_call_type=remembered):
         yield
 
 
@@ -202,6 +226,6 @@ def cached_cfunc(function: Any, folder: Path | None, signature: Any, options: di
     if folder is not None:
         compiled._cache = _DiskCache(function, folder)
     compiled._targetdescr.target_context.refresh()  # which emits numba's own runtime, the first time
-    with _optimising_once(function.__qualname__):
+    with _optimising_once(function.__qualname__), _typing_once():
         compiled.compile()
     return compiled

@@ -11,6 +11,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import platformdirs
+from numba.extending import register_jitable
 
 from pybnpmix.numerics.checked import CHECKED
 from pybnpmix.numerics.internals import cached_njit
@@ -19,6 +20,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 # No "nnan" or "ninf": a log density of minus infinity must stay one.
 OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract", "nsz"}}
+_OF_ARRAYS = {**OPTIONS, "boundscheck": CHECKED, "no_cfunc_wrapper": True, "no_rewrites": True}
 
 _ROOT = Path(__file__).parent.parent.parent
 _IMPORT = re.compile(r"^from (pybnpmix(?!\.(?:inputs|columns|observations))[\w.]*) import", re.MULTILINE)
@@ -57,5 +59,9 @@ def cache_folder(function: Callable[..., Any]) -> Path | None:
 
 def jit(function: F) -> F:
     """A compiled function of numpy arrays, called from Python, that releases the GIL."""
-    options = {"nogil": True, "boundscheck": CHECKED, **OPTIONS}
-    return cast(F, cached_njit(function, cache_folder(function), options))
+    return cast(F, cached_njit(function, cache_folder(function), {"nogil": True, **_OF_ARRAYS}))
+
+
+def inner(function: F) -> F:
+    """Lets a `jit` function call this one, which allocates nothing. It needs no wrapper for Python."""
+    return cast(F, register_jitable(_nrt=False, **_OF_ARRAYS)(function))

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from pybnpmix.numerics.arrays import Ints
-from pybnpmix.numerics.jit import jit
+from pybnpmix.numerics.jit import inner
 from pybnpmix.numerics.memory import require_memory
 
 _BLOCK = 2**20  # entries handled at once, which bounds the temporary arrays
@@ -71,7 +71,7 @@ class Draws:
         return Draws(self.by_row[rows].take(kept, axis=1), self.n_clusters[kept])
 
 
-@jit
+@inner
 def matches(by_row: Ints, i: int, j: int) -> int:
     """In how many draws two rows share a cluster. Counting in bytes fills the processor's vectors."""
     total = 0

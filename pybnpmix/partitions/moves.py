@@ -7,7 +7,7 @@ with weight = (apart + together) / (together * T). Every move returns its change
 import numpy as np
 
 from pybnpmix.numerics.arrays import Floats, Ints
-from pybnpmix.numerics.jit import jit
+from pybnpmix.numerics.jit import inner, jit
 from pybnpmix.partitions.draws import Draws, blocks, matches
 from pybnpmix.partitions.losses import Loss
 
@@ -17,7 +17,7 @@ _MAX_PASSES = 50
 _PARTNERS = 12  # clusters with which a merge is tried
 
 
-@jit
+@inner
 def _shift(history: Ints, offsets: Ints, counts: Ints, step: np.int64, gains: Floats) -> float:
     """Add ``step`` to a cluster's overlap with a row's cells. Returns the gains at the new counts."""
     total = 0.0
@@ -59,7 +59,7 @@ def _assign(
     return change
 
 
-@jit
+@inner
 def _cost(
     history: Ints, offsets: Ints, counts: Ints, size: int, gains: Floats, weight: float, limit: float
 ) -> float:
@@ -78,6 +78,7 @@ def _cost(
 @jit
 def _reallocate(
     rows: Ints,
+    target: Ints,
     tolerance: float,
     by_row: Ints,
     offsets: Ints,
@@ -89,7 +90,7 @@ def _reallocate(
     weight: float,
 ) -> float:
     """Put each row in turn where it costs least: in a cluster, or alone at no cost if there is room."""
-    change, joining, target = 0.0, gains[1:], labels[:1].copy()
+    change, joining = 0.0, gains[1:]
     top = len(sizes)  # clusters from here on are empty
     while top > 0 and sizes[top - 1] == 0:
         top -= 1
@@ -158,8 +159,8 @@ class Allocation:
 
     def sweep(self, rows: Ints) -> float:
         """Move each row in turn to its best cluster. In blocks, so that Ctrl-C is heard."""
-        parts = blocks(len(rows), self.n_draws)
-        return sum(_reallocate(rows[part], self.rounding, *self._state) for part in parts)
+        parts, scratch = blocks(len(rows), self.n_draws), np.empty(1, np.int64)
+        return sum(_reallocate(rows[part], scratch, self.rounding, *self._state) for part in parts)
 
     def merge(self) -> float:
         """Join each cluster, from the smallest, to the larger one that lowers the loss most, if any does."""

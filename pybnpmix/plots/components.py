@@ -152,7 +152,8 @@ def _split_lines(sheet: Sheet, fit: Posterior, labels: Ints) -> None:
     mean = mean_within(fit.follow_up.restriction(column))
     for k in _shaped(sheet, labels):
         found = overlaps[k]
-        kept = np.flatnonzero(mixtures.draw[found.component] % (1 + mixtures.segments // 100) == 0)
+        every = 1 + max(mixtures.segments // 500, len(found.component) // 3000)
+        kept = np.flatnonzero(mixtures.draw[found.component] % every == 0)
         part, shares = mixtures.take(found.component[kept]).marginal([column]), found.of_cluster[kept]
         part = replace(part, weight=shares / shares.sum(), gates=Gates(), segments=1)
         members = covariates.table(fit)[labels == k]

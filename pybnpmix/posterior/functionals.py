@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from pybnpmix.families.laws import LinkedLaw
+from pybnpmix.families.laws import LinkedLaw, NormalLaw
 from pybnpmix.inputs import remedies
 from pybnpmix.numerics.arrays import Floats, Ints
 from pybnpmix.posterior.mixtures import BLOCK, Mixtures, Points, density
@@ -53,7 +53,8 @@ def hazard(mixtures: Mixtures, points: Points) -> Floats:
 def expectation(mixtures: Mixtures, points: Points) -> Floats:
     law, weights = mixtures.law(points), mixtures.weights_at(points)
     terms = np.zeros((len(weights), len(points)))
-    if isinstance(law, LinkedLaw) and weights.shape == law.latent.centre.shape == terms.shape:
+    plain = isinstance(law, LinkedLaw) and isinstance(law.latent, NormalLaw)
+    if plain and weights.shape == law.latent.centre.shape == terms.shape:
         felt = np.nonzero(weights > _FELT * weights.max(axis=0))  # each mean is an integral
         terms[felt] = weights[felt] * law[felt].mean()
     else:

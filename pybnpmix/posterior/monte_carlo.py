@@ -18,7 +18,7 @@ from pybnpmix.posterior.posterior import Posterior
 #: A 95% band reaches so many standard deviations to either side.
 HALF_WIDTH = float(ndtri(0.975))
 #: Fewer chains than this are cut into stretches, which then stand for chains. Each needs so many draws.
-_CHAINS, LEAST_DRAWS = 4, 4
+_CHAINS, LEAST_DRAWS = 4, 8
 #: The rows at which the density is read: fewer where that is costly, but enough to give a median.
 _ROWS, _LEAST_ROWS = 60, 15
 #: The times that the chains are cut into halves, and the rows that each half partitions.

@@ -44,8 +44,7 @@ def test_a_formula_gives_the_regression_of_the_library(run, tmp_path):
     formula, short = "accel ~ times + C(helmet)", ["--seed", "1", "--max-sweeps", "40"]
     files = ["--out=f.bnp", "--plot=p.png", "--report=r.html", "--density=d.csv", "--grid-points=5"]
     shown = run("fit", "data.csv", "--formula", formula, *short, *files)
-    with pytest.warns(UserWarning, match="limit"):
-        fit = bnp.fit(formula, data=table, seed=1, max_sweeps=40)
+    fit = bnp.fit(formula, data=table, seed=1, max_sweeps=40)
     assert_same_draws(bnp.load("f.bnp"), fit)
     assert "BNPdens: regression" in shown.out and "note" not in shown.err
     assert (tmp_path / "p.png").read_bytes().startswith(b"\x89PNG")
@@ -61,7 +60,7 @@ def test_a_formula_gives_the_regression_of_the_library(run, tmp_path):
 
 def test_a_bare_resolution_and_remedies_as_flags(run):
     shown = run("fit", "faithful", "--max-sweeps", "8", "--resolution", "waiting=2", "0", "--out", "f.bnp")
-    assert "--max-sweeps 32" in shown.out and "`pybnpmix resume FIT --niter 24`" in shown.out
+    assert "--ess 400 and --max-sweeps 32" in " ".join(shown.out.split())
     assert bnp.load("f.bnp").prior["resolution"].tolist() == [0, 2]
 
 

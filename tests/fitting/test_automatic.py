@@ -112,10 +112,9 @@ def test_one_bar_serves_all_rounds_and_a_quiet_fit_stays_quiet(capsys, monkeypat
     loud = rounds()
     (line,) = [line for line in capsys.readouterr().err.split("\n") if line and "compiling" not in line]
     assert "16000/16000" in line
-    loud.partition("VI")
-    assert "Partition" in capsys.readouterr().err
+    assert loud.partition("VI").n_clusters and "Partition" in capsys.readouterr().err
     quiet = rounds(progress=False).resume(20)
-    quiet.partition("VI"), quiet.clusters(), bnp.partition(quiet, "Binder")
+    quiet.partition("VI").labels, quiet.clusters(), bnp.partition(quiet, "Binder").labels
     assert not capsys.readouterr().err
 
 

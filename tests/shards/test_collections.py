@@ -13,7 +13,7 @@ import pytest
 
 import pybnpmix as bnp
 from pybnpmix.fit_files.archive import FormatError
-from pybnpmix.fitting import automatic, sharded
+from pybnpmix.fitting import automatic, effort, sharded
 from pybnpmix.posterior.posterior import posterior_of
 from pybnpmix.running import watching
 from pybnpmix.shards import workers
@@ -37,7 +37,7 @@ def small_samples():
         patch.setattr(watching, "WATCHED", SAMPLE)
         patch.setattr(automatic, "LARGE", SAMPLE)
         patch.setattr(sharded, "PILOT_ROWS", SAMPLE + 100)
-        patch.setattr(sharded, "_CHAINS", 2)
+        patch.setattr(effort, "_LEAST_CHAINS", 2)
         yield
 
 
@@ -168,7 +168,8 @@ def test_an_interrupted_run_goes_on_from_its_checkpoint(fit, tmp_path, monkeypat
 
 @pytest.mark.exhaustive
 def test_a_checkpoint_follows_the_rounds(tmp_path, monkeypatch):
-    monkeypatch.setattr(automatic, "_FIRST_OF_A_LARGE_TABLE", (6, 6))
+    monkeypatch.setattr(effort, "_SWEEPS", 6)
+    monkeypatch.setattr(effort, "_TIME", 1)
     fit = fit_of(TABLE, max_sweeps=24)
     assert fit.niter == 24
     assert_same_draws(fit_of(TABLE, max_sweeps=24, checkpoint=tmp_path), fit)

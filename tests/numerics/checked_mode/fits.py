@@ -113,6 +113,7 @@ CASES = {
     "more columns than a block": partial(run, Joint(kernels.MultivariateNormal(), None, 9)),
     "launched splits": partial(run, KERNELS["multivariate"], sampler=samplers.SplitMerge(), n=60, niter=2),
     "t in more columns than a block": partial(run, Joint(kernels.StudentT(), None, 9), niter=2),
+    "rank-one updates": partial(run, KERNELS["adaptive-rounded"], sampler=samplers.Neal3(), n=40, niter=2),
     "a derived column": derived,
     "one row": partial(
         lambda: draws(bnp.fit_mixture([0.5], kernel=NORMAL.kernel, niter=4, seed=1, init="single"))
