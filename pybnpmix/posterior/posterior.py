@@ -39,10 +39,10 @@ from pybnpmix.warnings import FitWarning
 #: Predictions average over at most this many evenly spaced draws.
 PREDICTION_DRAWS = 1000
 #: The trace of the log likelihood reads so many rows of a large table; and in a result of `fit`, no more
-#: rows with intervals than take about so many seconds.
-_LIKELIHOOD_ROWS, _SECONDS = 4000, 10
-#: A row with intervals costs a component about its squared width, and this much of that takes a second.
-_INTERVAL_WORK = 1e8
+#: rows with intervals than so many times the `affordable_rows`, since it is read only when asked for.
+_LIKELIHOOD_ROWS, _PATIENCE = 4000, 25
+#: A row with intervals costs a component about its squared width, and this much of that takes half a second.
+_INTERVAL_WORK = 4e7
 
 
 _CUT_ANEW = (
@@ -387,7 +387,7 @@ class Posterior:
 
     @cached_property
     def affordable_rows(self) -> int:
-        """The rows at which every draw's density can be read in about a second, if any has an interval."""
+        """The rows at which every draw's density can be read in about half a second, if any has an interval."""
         family = self.mixtures.family
         costly = 1 - family.at_points(self.observed[self.some_rows(1000)].all_cells)[0].mean()
         work = costly * len(self.mixtures.weight) * (10 + family.width**2)
@@ -397,7 +397,7 @@ class Posterior:
     def log_likelihood(self) -> Floats:
         """(T,) of all rows, under each draw's whole mixture. Where costly, it is estimated from some."""
         most = _LIKELIHOOD_ROWS if self.run.partly_labelled else self.n_rows
-        most = min(most, _SECONDS * self.affordable_rows) if self.run.automatic else most
+        most = min(most, _PATIENCE * self.affordable_rows) if self.run.automatic else most
         if most == self.n_rows and not self.run.partly_labelled:
             return log_likelihoods(self.mixtures, self.observed)
         some = self.observed[np.random.default_rng(0).permutation(self.n_rows)[:most]]

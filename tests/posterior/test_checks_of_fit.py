@@ -87,11 +87,11 @@ def test_a_wave_that_the_lines_do_not_follow(rng):
 
 
 def test_a_label_of_many_levels_that_goes_with_a_number(rng):
-    site = np.where(rng.random(500) < 0.7, rng.integers(2, size=500), rng.integers(30, size=500))
-    table = among_noise(rng, rng.normal(site == 0, 0.45)).assign(site=[f"s{k}" for k in site])
-    odds = 0.36 / 0.64 * stats.norm.pdf(1.2, 1, 0.45) / stats.norm.pdf(1.2, 0, 0.45)
-    truth, fit = odds / (1 + odds), fitted(table)
+    site = np.where(rng.random(400) < 0.85, rng.integers(2, size=400), rng.integers(40, size=400))
+    table = among_noise(rng, rng.normal(site == 0, 0.6), 40).assign(site=[f"s{k}" for k in site])
+    odds = 0.43 / 0.57 * stats.norm.pdf(1.2, 1, 0.6) / stats.norm.pdf(1.2, 0, 0.6)
+    truth, fit = odds / (1 + odds), fitted(table, ess=25)
     question = {"points": ["s0"], "dimension": "site", "given": {"dose": 1.2}}
-    assert fit.pdf(**question)[0] < truth - 0.12
+    assert fit.pdf(**question)[0] < truth - 0.15
     assert "these two columns with few others" in complaint(fit, "levels")
     assert fitted(table[["dose", "site"]]).pdf(**question)[0] == pytest.approx(truth, abs=0.12)

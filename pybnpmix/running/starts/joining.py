@@ -1,6 +1,7 @@
 """Greedy joins of a pilot chain's clusters, by the model's own evidence. They serve starts alone."""
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from pybnpmix.chain.state import Chain
 from pybnpmix.numerics.arrays import Bools, Floats, Ints
 from pybnpmix.numerics.lanes import TILE, column_length
 from pybnpmix.numerics.native import native
-from pybnpmix.numerics.pointers import Mat, after, submatrix, zeros
+from pybnpmix.numerics.pointers import Mat, Vec, after, submatrix, zeros
 from pybnpmix.numerics.structs import Struct
 from pybnpmix.partitions.draws import by_size
 from pybnpmix.posterior.run import Run
@@ -44,16 +45,29 @@ def log_masses(chain: Chain) -> Floats:
     return table.logs[:, :n] + np.log(chain.mix.size[:count, None])
 
 
-def _score(chain: Chain, stats: Floats) -> float:
-    """A cluster's term in the log posterior of the partition, at a strength of 1."""
-    return chain.kernel.log_evidence(chain.kernel, stats, chain.atoms[0]) + math.lgamma(stats[0])
+class _Scores(Struct):
+    count: int
+    stats: Mat
+    out: Vec
+
+
+@native
+def _score(task: _Scores, chain: Chain) -> None:
+    for j in range(task.count):
+        evidence = chain.kernel.log_evidence(chain.kernel, task.stats[j], chain.atoms[0])
+        task.out[j] = evidence + math.lgamma(task.stats[j, 0])
+
+
+def _scores(chain: Chain, stats: Floats) -> Floats:
+    """Gives some clusters' terms in the log posterior of the partition, at a strength of 1."""
+    task = _Scores(count=len(stats), stats=np.ascontiguousarray(stats), out=zeros(len(stats)))
+    _score(task, chain)
+    return task.out
 
 
 def joined(chain: Chain, free: Bools) -> Ints:
     """Gives each slot's cluster after greedy joins. The score is that of the labels, so overlaps join."""
-    return greedy_joins(
-        chain.stats[: len(free)], lambda sums: np.array([_score(chain, own) for own in sums]), free
-    )
+    return greedy_joins(chain.stats[: len(free)], partial(_scores, chain), free)
 
 
 def coarsened(run: Run, number: int) -> State:
@@ -81,10 +95,9 @@ def paired(chain: Chain) -> Ints:
     doubt = (doubt + doubt.T) * (1 - np.eye(count))
     nearest = np.argsort(-doubt / np.sqrt(stats[:count, 0]), axis=1)[:, :_PARTNERS].tolist()
     pairs = {(min(a, b), max(a, b)) for a in range(count) for b in nearest[a] if doubt[a, b] > 0}
-    scores = [_score(chain, sums) for sums in stats[:count]]
-    gains = [
-        (_score(chain, stats[a] + stats[b]) - scores[a] - scores[b] - doubt[a, b], a, b) for a, b in pairs
-    ]
+    scores, (first, second) = _scores(chain, stats[:count]), np.array(list(pairs), int).reshape(-1, 2).T
+    union = _scores(chain, stats[first] + stats[second]) - scores[first] - scores[second]
+    gains = zip(union - doubt[first, second], first.tolist(), second.tolist(), strict=True)
     owner = np.arange(count)
     taken: set[int] = set()
     for gain, a, b in sorted(gains, reverse=True):

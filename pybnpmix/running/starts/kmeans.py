@@ -38,7 +38,9 @@ def _lloyd(values: Floats, some: Floats, centres: Floats, steps: int) -> Ints:
     """Moves the centres by Lloyd's algorithm on ``some`` rows, and labels all by falling size."""
     for _ in range(steps):
         labels = _nearest(some, centres)
-        centres = np.array([some[labels == k].mean(axis=0) for k in np.unique(labels)])
+        sizes = np.bincount(labels)
+        centres = np.column_stack([np.bincount(labels, column) for column in some.T])[sizes > 0]
+        centres /= sizes[sizes > 0, None]
     return by_size(np.unique(_nearest(values, centres), return_inverse=True)[1])
 
 
