@@ -387,7 +387,7 @@ class Posterior:
 
     @cached_property
     def affordable_rows(self) -> int:
-        """The rows at which every draw's density can be read in about half a second, if any has an interval."""
+        """The rows at which every draw's density can be read in half a second, if any has an interval."""
         family = self.mixtures.family
         costly = 1 - family.at_points(self.observed[self.some_rows(1000)].all_cells)[0].mean()
         work = costly * len(self.mixtures.weight) * (10 + family.width**2)

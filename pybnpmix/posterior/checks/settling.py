@@ -7,6 +7,7 @@ import numpy as np
 from pybnpmix.inputs import remedies
 from pybnpmix.inputs.messages import count
 from pybnpmix.posterior.checks.finding import Finding
+from pybnpmix.posterior.convergence import LEAST_ESS
 from pybnpmix.posterior.monte_carlo import HALF_WIDTH, LEAST_DRAWS, cluster_index, density_size, stretches
 from pybnpmix.posterior.posterior import Posterior
 
@@ -21,7 +22,7 @@ def more_effort(posterior: Posterior) -> str:
     """Says how to get more chains and longer ones. A chain that sticks gains nothing by length alone."""
     goal = posterior.run.goal
     assert goal is not None
-    more = remedies.argument("ess", round(4 * goal.ess))
+    more = remedies.argument("ess", max(round(4 * goal.ess), LEAST_ESS))
     if goal.max_sweeps is not None:
         more += f" and {remedies.argument('max_sweeps', 4 * goal.max_sweeps)}"
     return f"Fit again with {more}, for more chains and longer ones."
