@@ -1,4 +1,4 @@
-"""This checkout beside an earlier revision: the CPU time of a sweep, the first compile, `fit` and a report."""
+"""This checkout beside an earlier revision: the time of a sweep, the first compile, `fit` and a report."""
 
 import json
 import os

@@ -128,7 +128,7 @@ def _optimising_once(name: str) -> Iterator[None]:
 
         def _optimize_final_module(self) -> None:
             if self.name == name:
-                passes, builder = self._codegen._module_pass_manager(opt=2)  # our loops are vectors already
+                passes, builder = self._codegen._module_pass_manager()
                 passes.run(self._final_module, builder)
 
         def _finalize_final_module(self) -> None:
