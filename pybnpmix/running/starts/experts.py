@@ -20,7 +20,7 @@ from pybnpmix.weights.kernel.kernel_state import LEAST_SPREAD, LEVEL, MOST_SPREA
 
 #: A step reads this many rows. There is one for every few rows of the table, up to a limit: on few rows the
 #: chain is quick by itself, and a longer climb would only overfit.
-_BATCH, _ROWS_A_STEP, _MOST_STEPS = 256, 3, 400
+_BATCH, _ROWS_A_STEP, _MOST_STEPS = 256, 3, 300
 #: The size of a step in a log height, a centre and a log precision. Steps a third as long climb too slowly.
 _RATES = 0.2, 0.06, 0.15
 #: While climbing, the spread of the log precisions about their level.
