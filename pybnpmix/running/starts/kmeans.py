@@ -39,8 +39,8 @@ def _lloyd(values: Floats, some: Floats, centres: Floats, steps: int) -> Ints:
     for _ in range(steps):
         labels = _nearest(some, centres)
         sizes = np.bincount(labels)
-        centres = np.column_stack([np.bincount(labels, column) for column in some.T])[sizes > 0]
-        centres /= sizes[sizes > 0, None]
+        sums = np.column_stack([np.bincount(labels, column) for column in some.T])
+        centres = sums[sizes > 0] / sizes[sizes > 0, None]
     return by_size(np.unique(_nearest(values, centres), return_inverse=True)[1])
 
 
