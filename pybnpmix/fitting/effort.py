@@ -13,7 +13,7 @@ from pybnpmix.kernels.rows import LOOSE
 from pybnpmix.posterior.run import Goal, Run, Schedule
 from pybnpmix.running.starts.kmeans import most_pieces
 
-#: The effective size that the next three lines are for.
+#: The default effective size, which the time and the chains below are for.
 USUAL_ESS = 100
 #: A fit may take this many nanoseconds, if a sweep takes no more than the second. Beyond that its time grows
 #: as this power of a sweep's cost, so that ten times the work in a sweep is four times the wait.
