@@ -10,6 +10,7 @@ import numpy as np
 
 from pybnpmix.inputs.scaling import some_rows
 from pybnpmix.kernels.rows import LOOSE
+from pybnpmix.posterior.monte_carlo import LEAST_DRAWS
 from pybnpmix.posterior.run import Goal, Run, Schedule
 from pybnpmix.running.starts.kmeans import most_pieces
 
@@ -36,6 +37,7 @@ _SMALL_CELLS, _SMALL_DRAWS = 2e6, 4000
 
 def sweep_cost(run: Run, components: float) -> float:
     """Adds up the nanoseconds of one chain's sweep: for the rows, their latent values and the matrices."""
+    # The coefficients are rounded from the timed steps of sweeps on real tables of 2 to 30 columns.
     assert run.model is not None and run.family is not None
     data, p = run.data.distinct, run.family.width
     n, data = run.total_rows or len(data.y), data.take(some_rows(len(data.y)))
@@ -80,6 +82,6 @@ class Effort:
         small = min(_SMALL_CELLS / run.data.distinct.y.size, _SMALL_DRAWS) if run.data.x is None else 0
         if run.partly_labelled:  # its draws are nearly independent, so a few more may reach the goal
             room = max(room, min(2 * ess, 2 * room))
-        draws = max(min(max(_DRAWS * max(ess, USUAL_ESS), small), room) / chains, 4)
+        draws = max(min(max(_DRAWS * max(ess, USUAL_ESS), small), room) / chains, LEAST_DRAWS)
         nburn = sweeps // 2
         return Schedule(sweeps, nburn, max(round((sweeps - nburn) / draws), min(2, sweeps // 100), 1), chains)
