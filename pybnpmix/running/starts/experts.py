@@ -42,7 +42,8 @@ class _Experts:
     """A chain's kernels, (k, 1 + 2 d) as log w, the centres and the log precisions, and a line for each."""
 
     def __init__(self, chain: Chain, fitted: Ints, rng: np.random.Generator) -> None:
-        assert isinstance(mix := chain.mix, KernelMixing)
+        mix = chain.mix
+        assert isinstance(mix, KernelMixing)
         n, k, self.p, self.d, self.fitted = chain.rows.n, mix.slots, chain.kernel.p, mix.d, fitted
         self.kernels = np.column_stack([mix.log_height[:k], mix.centre[:k], mix.log_precision[:k]])
         self.powers = np.vstack([np.ones(n), mix.ranks[:, :n], mix.ranks[:, :n] ** 2]).T.copy()
@@ -111,7 +112,8 @@ def climbed(run: Run, number: int) -> State:
     """Gives the first state of a chain that has its starting labels."""
     engine, rng = Engine(run, number), np.random.default_rng(stream(run.seed, number, "start"))
     chain = engine.assembly.chain
-    assert isinstance(mix := chain.mix, KernelMixing)
+    mix = chain.mix
+    assert isinstance(mix, KernelMixing)
     experts = _Experts(chain, np.arange(chain.rows.n), rng)
     experts.climb(rng)
     totals = softmax(experts.log_terms(slice(None))[1], axis=0).cumsum(axis=0)
