@@ -28,7 +28,7 @@ from pybnpmix.posterior.checks.length import check_length
 from pybnpmix.posterior.clustering import membership
 from pybnpmix.posterior.convergence import LEAST_ESS
 from pybnpmix.posterior.mixtures import Points, log_density
-from pybnpmix.posterior.moments import cluster_moments
+from pybnpmix.posterior.moments import cluster_centres, cluster_moments
 from pybnpmix.posterior.new_values import NewValues
 from pybnpmix.posterior.posterior import Posterior, posterior_of
 from pybnpmix.posterior.run import Goal, Schedule
@@ -309,7 +309,7 @@ class BNPMixture(DensityMixin, BaseEstimator):
 
     @property
     def means_(self) -> Floats:
-        means = self._by_feature(cluster_moments(self._posterior())[0], 1)
+        means = self._by_feature(cluster_centres(self._posterior()), 1)
         return np.where(np.isnan(means), self._constants(), means)
 
     @property

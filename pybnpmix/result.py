@@ -33,6 +33,7 @@ from pybnpmix.posterior.densities import Query
 from pybnpmix.posterior.inference_data import to_arviz
 from pybnpmix.posterior.modes.table import mode_table
 from pybnpmix.posterior.posterior import Posterior, posterior_of
+from pybnpmix.posterior.relevance import relevance
 from pybnpmix.posterior.residuals import residual_table
 from pybnpmix.posterior.run import Run
 from pybnpmix.posterior.summary import Summary, heading, summarise
@@ -452,6 +453,7 @@ class BNPdens:
 
         Each posterior mean has its credible interval beside it, as ``name_low`` and ``name_high``.
         The mean of a censored column is restricted to the time in ``restricted_to``, and its variance is NaN.
+        A wide table's columns are described by each cluster's own rows.
         ``partition`` is a BNPpart or labels (n,), a Series by its index; by default, ``fit.partition()``.
 
         >>> import pybnpmix as bnp
@@ -460,6 +462,20 @@ class BNPdens:
         [4.0, 2.0]
         """
         return clustering.clusters(self._posterior, partition, level)
+
+    def relevance(self, partition: Any = None) -> pd.DataFrame:
+        """Measures how much each column differs between the clusters, with the most relevant first.
+
+        ``relevance`` is 0 for a column that is alike in all clusters, and 1 for one that tells them apart by
+        itself. It counts differences of level, of spread and of shares, beyond those that chance gives.
+        ``partition`` is as in `clusters`.
+
+        >>> import pybnpmix as bnp
+        >>> table = bnp.datasets.load_faithful().assign(day=[1, 2, 3, 4] * 68)
+        >>> bnp.fit(table, seed=1).relevance()["relevance"].round().to_dict()
+        {'eruptions': 1.0, 'waiting': 1.0, 'day': 0.0}
+        """
+        return relevance(self._posterior, partition)
 
     def predict_proba(self, points: Any, *, x: Any = None, group: Any = None, partition: Any = None) -> Any:
         """(m, k) each new row's probability of being in each estimated cluster, given that it is in one.

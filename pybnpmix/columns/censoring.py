@@ -4,9 +4,9 @@ import numpy as np
 
 from pybnpmix.columns.column import Column
 from pybnpmix.columns.latent import latent_interval
-from pybnpmix.columns.scales import normal_within
 from pybnpmix.inputs.cells import is_missing
 from pybnpmix.numerics.arrays import Floats
+from pybnpmix.numerics.within import normal_within
 
 #: The priors' standard deviations: of the log spread, and of the centre in spreads. They matter only where
 #: so few values are seen that the likelihood has no peak.

@@ -45,6 +45,10 @@ class Column:
     derivation: Derivation | None = None
     #: Which of "kind", "link" and "step" the package guessed. The others were declared.
     guessed: frozenset[str] = frozenset()
+    #: Whether the model gives it the same distribution in every component, apart from the other columns.
+    alike: bool = False
+    #: In a wide table, (latent columns, 2 + q) the centre, the noise and the loadings of each latent column.
+    factors: Floats | None = None
 
     @property
     def discrete(self) -> bool:
@@ -114,6 +118,5 @@ def read_types(types: Any) -> dict[str, Any]:
 
 
 def require_columns(what: str, names: Collection[str], known: Collection[str]) -> None:
-    for name in names:
-        if name not in known:
-            raise ValueError(f"{what} names {name!r}, which is not a column. {suggestion(name, known)}")
+    for name in sorted(set(names) - set(known)):
+        raise ValueError(f"{what} names {name!r}, which is not a column. {suggestion(name, known)}")

@@ -67,13 +67,9 @@ def _floor(column: Floats, values: Floats, counts: Ints, step: float) -> float:
 
 def _whole(column: Floats) -> float:
     """Finds the bound of shares or percentages: 1 or 100, if a kernel estimate would spill over it."""
-    bandwidth = 0.9 * robust_scaling(column[:, None]).scale[0] * len(column) ** -0.2  # Silverman (1986)
-    for whole in (1.0, 100.0):
-        if (
-            column.min() >= 0
-            and column.max() <= whole
-            and ndtr((column - whole) / bandwidth).sum() >= _BEYOND
-        ):
+    for whole in (whole for whole in (1.0, 100.0) if column.min() >= 0 and column.max() <= whole):
+        bandwidth = 0.9 * robust_scaling(column[:, None]).scale[0] * len(column) ** -0.2  # Silverman (1986)
+        if ndtr((column - whole) / bandwidth).sum() >= _BEYOND:
             return whole
     return np.inf
 

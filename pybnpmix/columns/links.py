@@ -5,6 +5,7 @@ Dunson, 2011). The value is a rising function of the latent, and is flat whereve
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -29,6 +30,8 @@ _REACH = 4.0
 _BEND = 0.2
 #: Beyond this, sinh is half an exponential to the last digit.
 _OVERFLOW = 40.0
+#: The knots of normal scores in each normal of their mixture, in its standard deviations.
+_KNOTS = np.linspace(-6, 6, 241)
 
 
 def expected(function: Callable[[Floats], Floats], centre: Floats, sd: Floats) -> Floats:
@@ -150,8 +153,38 @@ class Smooth(Link):
         return centre if self.kind == "continuous" else super().mean(centre, sd)
 
 
+class _Bent(Link):
+    """A smooth rising function of the latent value of an ``inner`` link."""
+
+    inner: Any
+
+    @property
+    def kind(self) -> Any:  # type: ignore[override]
+        return self.inner.kind
+
+    @property
+    def support(self) -> tuple[float, float]:  # type: ignore[override]
+        return self.inner.support
+
+    @property
+    def masses(self) -> tuple[float, ...]:
+        return self.inner.masses
+
+    @abstractmethod
+    def _forward(self, u: Floats) -> Floats: ...
+
+    def latent(self, y: Floats) -> Floats:
+        return self._forward(self.inner.latent(y))
+
+    def cut(self, y: Floats) -> Floats:
+        return self._forward(self.inner.cut(y))
+
+    def cut_below(self, y: Floats) -> Floats:
+        return self._forward(self.inner.cut_below(y))
+
+
 @dataclass(frozen=True, eq=False)
-class Asinh(Link):
+class Asinh(_Bent):
     """z = h + asinh(sinh(h) 2 reach / width), with h = (u - centre) / (2 reach) and u the ``inner`` latent.
 
     Within ``reach`` of the centre, that is Johnson's (1949) asinh((u - centre) / width): linear near the
@@ -166,18 +199,6 @@ class Asinh(Link):
 
     scale = "asinh"
 
-    @property
-    def kind(self) -> Any:  # type: ignore[override]
-        return self.inner.kind
-
-    @property
-    def support(self) -> tuple[float, float]:  # type: ignore[override]
-        return self.inner.support
-
-    @property
-    def masses(self) -> tuple[float, ...]:
-        return self.inner.masses
-
     def _forward(self, u: Floats) -> Floats:
         h = (u - self.centre) / (2 * self.reach)
         near = np.clip(h, -_OVERFLOW, _OVERFLOW)
@@ -189,15 +210,6 @@ class Asinh(Link):
         difference = np.logaddexp(0, shift + latent) - np.logaddexp(0, shift - latent)
         return self.inner.value(self.centre + self.reach * difference)
 
-    def latent(self, y: Floats) -> Floats:
-        return self._forward(self.inner.latent(y))
-
-    def cut(self, y: Floats) -> Floats:
-        return self._forward(self.inner.cut(y))
-
-    def cut_below(self, y: Floats) -> Floats:
-        return self._forward(self.inner.cut_below(y))
-
     def log_slope(self, y: Floats) -> Floats:
         h = np.clip((self.inner.latent(y) - self.centre) / (2 * self.reach), -_OVERFLOW, _OVERFLOW)
         slope = (1 + np.cosh(h) / np.hypot(self.width / (2 * self.reach), np.sinh(h))) / (2 * self.reach)
@@ -205,10 +217,56 @@ class Asinh(Link):
 
 
 @dataclass(frozen=True, eq=False)
+class NormalScores(_Bent):
+    """z = Φ⁻¹(F(u)), with u the ``inner`` latent and F a mixture of normals.
+
+    It is taken as linear between closely spaced knots and beyond the last, so that it has an exact inverse.
+    """
+
+    inner: Smooth | Asinh
+    weights: Floats
+    means: Floats
+    sds: Floats
+
+    @property
+    def scale(self) -> str | None:
+        return self.inner.scale
+
+    @cached_property
+    def _knots(self) -> tuple[Floats, Floats]:
+        u = np.unique(self.means + self.sds * _KNOTS[:, None])
+        below, above = (ndtr(sign * (u[:, None] - self.means) / self.sds) @ self.weights for sign in (1, -1))
+        z = np.where(below < above, ndtri(below), -ndtri(above))
+        rising = np.diff(np.maximum.accumulate(z), prepend=-np.inf) > 1e-9
+        return u[rising], z[rising]
+
+    def _forward(self, u: Floats) -> Floats:
+        return _along(u, *self._knots)[0]
+
+    def value(self, latent: Floats) -> Floats:
+        return self.inner.value(_along(latent, *self._knots[::-1])[0])
+
+    def log_slope(self, y: Floats) -> Floats:
+        return self.inner.log_slope(y) + np.log(_along(self.inner.latent(y), *self._knots)[1])
+
+    def mean(self, centre: Floats, sd: Floats) -> Floats:
+        """Averages over equally likely latent values, since the link all but jumps between two peaks."""
+        scores = ndtri((np.arange(len(_KNOTS)) + 0.5) / len(_KNOTS))
+        return sum(self.value(centre + score * sd) for score in scores) / len(scores)  # type: ignore[return-value]
+
+
+def _along(x: Floats, knots: Floats, values: Floats) -> tuple[Floats, Floats]:
+    """Gives the broken line through these knots at x, and its slope."""
+    at = np.searchsorted(knots[1:-1], x)
+    slope = (np.diff(values) / np.diff(knots))[at]
+    return values[at] + slope * (x - knots[at]), slope
+
+
+@dataclass(frozen=True, eq=False)
 class Count(Link):
     """A smooth value, rounded to the nearest whole number that is not negative."""
 
-    smooth: Smooth | Asinh
+    smooth: Smooth | Asinh | NormalScores
 
     kind = "count"
     discrete = True
@@ -318,3 +376,10 @@ def with_asinh(link: Link, centre: float, width: float, values: Floats) -> Link:
         return Count(with_asinh(link.smooth, centre, width, values))  # type: ignore[arg-type]
     assert isinstance(link, Smooth)
     return Asinh(link, centre, width, _REACH * max(float(np.abs(values - centre).max()), width))
+
+
+def with_normal_scores(link: Any, weights: Floats, means: Floats, sds: Floats) -> Link:
+    """Puts after a link the normal scores of a mixture of its latent values."""
+    if isinstance(link, Count):
+        return Count(NormalScores(link.smooth, weights, means, sds))  # type: ignore[arg-type]
+    return NormalScores(link, weights, means, sds)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pybnpmix.inputs import limits
 from pybnpmix.inputs.scaling import Scaling, levelled, robust_scaling, some_rows
 from pybnpmix.numerics.arrays import Floats, Ints
 
@@ -94,6 +95,8 @@ def find_relations(y: Floats, scaling: Scaling) -> dict[int, tuple[float, dict[i
 
 def find_sources(y: Floats) -> dict[int, list[int]]:
     """Gives each column that is linear in others, in the data's own units, the others that it is made of."""
+    if y.shape[1] > limits.NARROW:
+        return {}
     whole = y[~np.isnan(y).any(axis=1)]
     relations = find_relations(whole, robust_scaling(whole)) if len(whole) >= y.shape[1] + 5 > 6 else {}
     return {j: [a for a, w in own.items() if abs(w) > 10 * _EXACT] for j, (_, own) in relations.items()}

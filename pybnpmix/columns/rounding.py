@@ -53,7 +53,7 @@ def _has_ties(values: Floats) -> bool:
 def find_step(column: Floats, room: float = 0.0) -> float:
     """Finds one column's step from its known values; 0 where ties are too few or too fine to matter."""
     column = order_statistics(column[~np.isnan(column)])
-    if not len(column):
+    if not len(column) or np.mean(np.diff(column, prepend=-np.inf) > 1e-8 * np.ptp(column)) > 1 - _TIED:
         return 0.0
     scaling = robust_scaling(column[:, None])
     if not _has_ties(column := np.round(scaling(column), 9)):

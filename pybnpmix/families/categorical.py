@@ -11,6 +11,7 @@ from pybnpmix.families.contract import Family, Likelihood
 from pybnpmix.families.laws import LevelLaw
 from pybnpmix.families.naming import share_names
 from pybnpmix.inputs.cells import exact_values, is_exact, is_missing
+from pybnpmix.inputs.scaling import Scaling
 from pybnpmix.numerics.arrays import Bools, Floats, Ints
 from pybnpmix.numerics.layout import Layout
 from pybnpmix.numerics.native import native
@@ -80,6 +81,12 @@ class CategoricalFamily(Family):
     @property
     def levels(self) -> Floats:
         return self.values[0]
+
+    @classmethod
+    def joined(cls, parts: Sequence["CategoricalFamily"]) -> "CategoricalFamily":
+        """Puts families of one column each side by side."""
+        each = ([getattr(part, name)[0] for part in parts] for name in ("values", "labels", "shares"))
+        return cls(Scaling.identity(len(parts)), *map(tuple, each))
 
     def select(self, columns: list[int]) -> "CategoricalFamily":
         kept = {

@@ -64,6 +64,8 @@ class Family(ABC):
     elliptical: ClassVar[bool] = False
     #: Whether a component has a whole covariance matrix of its own, which few rows cannot determine.
     full: ClassVar[bool] = False
+    #: Whether it has so many columns that no reader may form a matrix of them all.
+    wide: ClassVar[bool] = False
 
     @property
     def p(self) -> int:
@@ -225,6 +227,10 @@ class Family(ABC):
         """The family and atoms of some of the columns."""
         raise ValueError("This kernel has no formula for its marginals. Use all of its columns.")
 
+    def drawn_marginal(self, atoms: Floats, columns: list[int], draw: Ints) -> tuple["Family", Floats]:
+        """Gives the `marginal`, with each atom's ``draw`` of the errors of whatever the chain held fixed."""
+        return self.marginal(atoms, columns)
+
     # Rows that are only partly known, as the cells of `inputs.cells`. These defaults serve one column.
 
     def at_points(self, cells: Floats) -> tuple[Bools, Floats]:
@@ -273,6 +279,12 @@ class Family(ABC):
                 f"This kernel has no formula for a value given other cells. Use {remedies.phrase('fit')}."
             )
         return [self.distribution(atoms[:, None], x) for _ in columns]
+
+    def mixed_laws(
+        self, atoms: Floats, weights: Floats, cells: Floats, x: Floats | None, columns: list[int]
+    ) -> tuple[Floats, list[Any]]:
+        """Gives weights and `laws` whose mixtures are those under these (C, m) weights, or near to them."""
+        return weights, self.laws(atoms, cells, x, columns)
 
     def complete(
         self, atoms: Floats, component: np.ndarray, cells: Floats, x: Floats | None, rng: np.random.Generator

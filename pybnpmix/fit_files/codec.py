@@ -22,7 +22,7 @@ from pybnpmix.fit_files.archive import (
 )
 from pybnpmix.fit_files.soundness.arrays import require, shaped, whole, within
 from pybnpmix.fit_files.soundness.runs import Inspector
-from pybnpmix.fit_files.stored_columns import decode_column, encode_column
+from pybnpmix.fit_files.stored_columns import decode_column, encode_column, with_factors
 from pybnpmix.inputs import limits
 from pybnpmix.inputs.formulas import UntrustedFormula
 from pybnpmix.inputs.scaling import Scaling
@@ -71,9 +71,9 @@ def _describe(part: Settings, role: str) -> dict[str, Any]:
         ]
         own = type(part) is not kernels.Product or any(child["kernel"]["users"] for child in children)
         return {"class": name, "users": own, "parts": children}
-    if isinstance(part, kernels.Linked):
+    if isinstance(part, kernels.Linked | kernels.Alike):
         inner, settings = _describe(part.kernel, role), part.settings() | {"kernel": None}
-        own = type(part) is not kernels.Linked or inner["users"]
+        own = type(part) not in (kernels.Linked, kernels.Alike) or inner["users"]
         return {"class": name, "users": own, "settings": _plain(settings), "kernel": inner}
     own = _CLASSES[role].get(name) is not type(part) or any(map(callable, part.settings().values()))
     return {"class": name, "users": own, "settings": _plain(part.settings())}
@@ -104,6 +104,8 @@ def encode(run: Run) -> tuple[dict[str, Any], dict[str, Any]]:
                 arrays[f"family/{name}"] = np.stack([scaling.centre, scaling.scale])
     if run.goal is not None:
         document["goal"] = asdict(run.goal)
+    if factors := [column.factors for column in run.data.columns if column.factors is not None]:
+        arrays["factors"] = np.vstack(factors)
     if run.data.originals is not None:
         arrays["originals"] = run.data.originals
     if run.partition is not None:
@@ -195,6 +197,8 @@ def _with_columns(
     if document["version"] >= 3:
         columns, originals = tuple(map(decode_column, document["columns"])), arrays.get("originals")
         require(tuple(column.name for column in columns) == data.y_names, "its columns are not its data's")
+        if model is not None and model.kernel.whole_table:
+            columns = with_factors(columns, arrays["factors"])
         if originals is not None:
             shaped("originals", originals, "int64", (len(data.y),))
             within("originals", originals, 0, len(data.y) - 1)

@@ -1,15 +1,15 @@
 """The columns of a fit as JSON, and back. With them stored, no guess is made again when a fit is opened."""
 
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
 
 from pybnpmix.columns.column import KINDS, Column, Derivation
-from pybnpmix.columns.links import IDENTITY, Asinh, Count, Link, Ordinal, Smooth
-from pybnpmix.fit_files.soundness.arrays import require
+from pybnpmix.columns.links import IDENTITY, Asinh, Count, Link, NormalScores, Ordinal, Smooth
+from pybnpmix.fit_files.soundness.arrays import require, shaped, within
 
-_LINKS: dict[str, Any] = {cls.__name__: cls for cls in (Smooth, Asinh, Count, Ordinal)}
+_LINKS: dict[str, Any] = {cls.__name__: cls for cls in (Smooth, Asinh, NormalScores, Count, Ordinal)}
 
 
 def _encoded(value: Any) -> Any:
@@ -37,6 +37,7 @@ def encode_column(column: Column) -> dict[str, Any]:
         "open_ends": list(column.open_ends),
         "derivation": derivation,
         "guessed": sorted(column.guessed),
+        "alike": column.alike,
     }
 
 
@@ -55,6 +56,10 @@ def _rising(values: Any) -> np.ndarray:
     array = np.array([_number(value) for value in values])
     require(len(array) and (array[:-1] < array[1:]).all(), "a column's levels or bounds are not in order")
     return array
+
+
+def _numbers(values: Any, least: float = -1e100) -> np.ndarray:
+    return np.array([_finite(value, least) for value in values])
 
 
 def _kind(saved: Any) -> Any:
@@ -83,6 +88,8 @@ def _link(saved: Any) -> Any:
             "levels": _rising,
             "cuts": _rising,
             "logarithmic": bool,
+            "means": _numbers,
+            **dict.fromkeys(("weights", "sds"), lambda values: _numbers(values, 1e-150)),
             **positive,
         },
     }
@@ -107,4 +114,16 @@ def decode_column(saved: dict[str, Any]) -> Column:
         open_ends=(bool(below), bool(above)),
         derivation=derivation,
         guessed=frozenset(map(str, saved["guessed"])),
+        alike=bool(saved.get("alike", False)),
     )
+
+
+def with_factors(columns: tuple[Column, ...], table: Any) -> tuple[Column, ...]:
+    """Gives a wide table's columns their rows of the one array in which `Column.factors` are stored."""
+    widths = [len(c.levels) - 1 if c.categorical and c.levels is not None else 1 for c in columns]
+    shaped("factors", table, "float64", (sum(widths), None))
+    within("factors", table, -1e100, 1e100)
+    require(table.shape[1] > 2 and table[:, 2:].any(axis=0).all(), "its columns lack a direction")
+    require(table[:, 1] > 0, "a column has no noise")
+    parts = np.split(np.array(table), np.cumsum(widths)[:-1])
+    return tuple(replace(column, factors=part) for column, part in zip(columns, parts, strict=True))

@@ -1,32 +1,30 @@
 """How `fit` chooses a table's model: its copies, each column's kind and scale, the kernel and weights."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from pybnpmix.columns.column import LEVELLED, Kind, bounded
+from pybnpmix.columns.column import Kind
 from pybnpmix.columns.copies import find_originals
-from pybnpmix.columns.kinds import LEAST_VALUES, guess_kind
-from pybnpmix.columns.links import support_of
-from pybnpmix.columns.relations import find_sources, line_between
-from pybnpmix.columns.scales import ROWS, Scale, propose_scale
+from pybnpmix.columns.scales import Scale
 from pybnpmix.fit_files.checkpoint import Checkpoint
+from pybnpmix.fitting.aside import find_aside
+from pybnpmix.fitting.plan import Plan, as_response
 from pybnpmix.fitting.trials import best_proposal
-from pybnpmix.inputs import remedies
+from pybnpmix.inputs import limits, remedies
 from pybnpmix.inputs.cells import is_censored, is_missing, open_ends
 from pybnpmix.inputs.messages import count, listing, rows, warn
-from pybnpmix.inputs.scaling import Scaling
-from pybnpmix.kernels.adaptive import AdaptiveNormal, AdaptiveProbit, AdaptiveRegression
-from pybnpmix.kernels.categorical import Categorical
+from pybnpmix.kernels.adaptive import AdaptiveNormal
+from pybnpmix.kernels.adaptive.factors import FEWEST_ROWS
+from pybnpmix.kernels.alike import Alike
 from pybnpmix.kernels.contract import Kernel
-from pybnpmix.kernels.linked import read_resolution, require_kinds, steps_by_name
+from pybnpmix.kernels.linked import read_resolution, steps_by_name
 from pybnpmix.kernels.product import Product
-from pybnpmix.numerics.arrays import Floats
 from pybnpmix.observations.dataset import Dataset
-from pybnpmix.observations.moments import check_magnitude
 from pybnpmix.running.chains import Execution
 from pybnpmix.samplers.methods import Neal3, Sampler
 from pybnpmix.samplers.model import Model, choose_model
@@ -41,10 +39,12 @@ WEIGHTS = DirichletProcess(strength_prior=(0.1, 8.0))
 #: A share of the rows that is few. Fewer copies move no estimate by much, and only the summary tells of them.
 #: Fewer negative values among times look like mistakes.
 _NOTABLE = 0.05
-#: The most latent columns for labels. With about this many, a fit takes up to eight times as long.
-_SPLITS = 24
 #: Up to this many columns `Neal3` mixes no faster than `Neal2`, and takes half as long again.
 _FEW_COLUMNS = 3
+#: The most columns of a whole covariance matrix. With this many, a few thousand rows take half a minute.
+_FULL = 50
+
+Scales = Mapping[str, Scale]
 
 
 def choose_weights(data: Dataset) -> Weights:
@@ -62,8 +62,14 @@ def choose_weights(data: Dataset) -> Weights:
 
 def _sampler(data: Dataset, kernel: Kernel) -> Sampler | None:
     """Integrates the atoms out where that is cheap, since in many columns a row is held by its own atom."""
-    cheap = isinstance(kernel, AdaptiveNormal) and data.x is None and data.group is None
-    return Neal3() if cheap and len(data.y_names) > _FEW_COLUMNS else None
+    parts = kernel.parts if isinstance(kernel, Product) else {data.y_names: kernel}
+    own = {names: part for names, part in parts.items() if not isinstance(part, Alike)}
+    cheap = all(isinstance(part, AdaptiveNormal) for part in own.values())
+    return (
+        Neal3()
+        if cheap and data.x is None and data.group is None and sum(map(len, own)) > _FEW_COLUMNS
+        else None
+    )
 
 
 def with_copies(data: Dataset, resolution: Any) -> Dataset:
@@ -98,168 +104,65 @@ def _warn_of_negative_times(data: Dataset, declared: Mapping[str, Kind]) -> None
             )
 
 
-def _as_response(data: Dataset, name: str, kind: Kind, declared: bool) -> Kind:
-    """Orders the levels of a response. Two are in order either way, and make a probit regression."""
-    unordered = kind == "categorical" and (declared or name in data.categories)
-    if unordered and (levels := len(np.unique(data.y[:, data.y_names.index(name)]))) > 2:
-        raise ValueError(
-            f"The response {name!r} has {levels} levels in no order, which a regression cannot take. "
-            f"Declare it ordinal, or fit the whole table with {remedies.phrase('fit')} and ask for it with "
-            f"{remedies.argument('given')}."
-        )
-    return "ordinal" if kind == "categorical" else kind
+def _described(plan: Plan, sampler: Sampler | None, rows: Dataset, scales: Scales) -> tuple[Dataset, Model]:
+    kernel = plan.kernel(rows, scales)
+    return choose_model(rows, kernel, choose_weights(rows), sampler or _sampler(rows, kernel))
 
 
-def _image(kind: Kind, source: Floats, multiple: Floats) -> Kind:
-    """Gives the kind of a copy in other units. A count has a bound only where some value is on it."""
-    intercept, slope = line_between(source, multiple)
-    ends = []
-    for end in support_of(kind):
-        if len(held := multiple[(source == end) & ~np.isnan(multiple)]):
-            ends.append(held[0])
-        else:
-            ends.append(intercept + slope * (np.copysign(np.inf, end - 0.5) if kind == "count" else end))
-    low, high = sorted(ends)
-    return bounded(min(low, np.nanmin(multiple)), max(high, np.nanmax(multiple)))
+def _in_normal(plan: Plan) -> int:
+    """Counts the columns that a component's covariance matrix would have."""
+    names = {name for name, kind in plan.kinds.items() if kind != "categorical"}.union(plan.probits)
+    return len(names.difference(*plan.aside))
 
 
-def _design(data: Dataset) -> Floats | None:
-    """Gives the standardised covariates, or the indicators of the groups if each has enough rows."""
-    if data.x is not None:
-        return Scaling.of_design(data.x)(data.x)
-    few = data.group is not None and len(data.levels) * LEAST_VALUES <= min(len(data.y), ROWS)
-    return np.eye(len(data.levels))[data.group] if few else None
+def _can_widen(data: Dataset, plan: Plan) -> bool:
+    labels = [plan.kinds[name] == "categorical" for name in data.y_names]
+    return len(data.y) >= FEWEST_ROWS and bool(np.ptp(data.y[:, labels], axis=0).all())
 
 
-def _probits(data: Dataset, kinds: Mapping[str, Kind]) -> list[str]:
-    """Chooses the labels that become probits: all if `_SPLITS` allows, or else those of two levels."""
-    columns = zip(data.y_names, data.y.T, strict=True)
-    splits = {name: len(np.unique(values)) - 1 for name, values in columns if kinds[name] == "categorical"}
-    every, binary = [n for n in splits if splits[n] > 0], [n for n in splits if splits[n] == 1]
-    return every if sum(splits.values()) <= _SPLITS else binary if len(binary) <= _SPLITS else []
+def _shaped(
+    data: Dataset, plan: Plan, declared: Mapping[str, Kind], sampler: Sampler | None
+) -> tuple[Plan, list[Scales]]:
+    """Sets aside the columns that do not matter, or takes the table as wide. Gives the proposed scales too.
 
+    Columns are set aside only for a clear gain, since a weak association with them would be lost.
+    """
+    if len(data.y_names) <= limits.NARROW:
+        proposals = plan.proposals(data)
 
-@dataclass(frozen=True, eq=False)
-class Plan:
-    """The kinds of a table's columns, from which a kernel is made for any choice of scales."""
+        def model(rows: Dataset, own: Plan = plan) -> tuple[Dataset, Model]:
+            return _described(own, sampler, rows, proposals[0])
 
-    kinds: dict[str, Kind]
-    steps: float | dict[str, float] | None
-    #: The columns whose scale can be chosen. A link would bend a sum, so its terms are not among them.
-    free: list[str]
-    #: For each copy in other units: its source, and the intercept and slope between them.
-    multiples: dict[str, tuple[str, float, float]]
-    #: The columns with values that are known only to lie beyond some limit.
-    censored: list[str]
-    #: The categorical columns that are probits. Any others are independent within a component.
-    probits: list[str]
-
-    @classmethod
-    def of(cls, data: Dataset, declared: Mapping[str, Kind], resolution: Any, large: bool = False) -> "Plan":
-        """Guesses each kind that is not declared."""
-        check_magnitude(data)
-        require_kinds(data, declared)
-        names, kinds = data.y_names, {}
-        for j, name in enumerate(names):
-            labels = data.categories.get(name)
-            kind = declared.get(name) or (labels is not None and LEVELLED[not labels.ordered])
-            kinds[name] = kind or guess_kind(data.select([j]).all_cells[:, 0])
-        numeric = [name for name in names if kinds[name] != "categorical"]
-        known = dict(zip(names, data.known.T, strict=True))
-        related = find_sources(data.known[:, [names.index(name) for name in numeric]])
-        sources = {numeric[j]: [numeric[a] for a in own] for j, own in related.items()}
-        sums = {name for total, terms in sources.items() if len(terms) != 1 for name in (total, *terms)}
-        kinds |= dict.fromkeys(sums - {*declared, *data.categories}, "continuous")
-        multiples = {}
-        for name, (source,) in ((name, own) for name, own in sources.items() if len(own) == 1):
-            if "ordinal" not in (kinds[name], kinds[source]):
-                multiples[name] = (source, *line_between(known[source], known[name]))
-                kinds[name] = declared.get(name) or _image(kinds[source], known[source], known[name])
-        if data.x is not None:
-            kinds = {name: _as_response(data, name, kind, name in declared) for name, kind in kinds.items()}
-        steps = read_resolution(resolution)
-        free = [name for name in numeric if kinds[name] != "ordinal" and name not in {*sums, *multiples}]
-        steps = steps_by_name(steps, names) if isinstance(steps, list | dict) else steps
-        cells = data.cells
-        censored = [
-            name for name in free if cells is not None and open_ends(cells[:, names.index(name)]).any()
-        ]
-        return cls(kinds, steps, free, multiples, censored, [] if large else _probits(data, kinds))
-
-    @property
-    def logs(self) -> list[str]:
-        """The censored columns with one bound. They take a log scale, since no trial sees their tail."""
-        return [name for name in self.censored if np.isfinite(support_of(self.kinds[name])).sum() == 1]
-
-    def kernel(self, data: Dataset, scales: Mapping[str, Scale]) -> Kernel:
-        """Makes a normal of the numbers and the probits, times `Categorical` for any other labels."""
-        scales = {**scales, **dict.fromkeys(self.logs, "log")}
-        for name, (source, intercept, slope) in self.multiples.items():
-            if isinstance(scale := scales.get(source), tuple):
-                scales[name] = intercept + slope * scale[0], abs(slope) * scale[1]
-            elif self.kinds[name] != "continuous":
-                scales[name] = scale
-        numbers = {name: self.kinds[name] for name in data.y_names if self.kinds[name] != "categorical"}
-        steps = self.steps
-        settings: dict[str, Any] = {
-            "resolution": {n: steps[n] for n in numbers if n in steps} if isinstance(steps, dict) else steps,
-            "types": numbers,
-            "log": [name for name in numbers if scales.get(name) == "log"],
-            "asinh": {name: scales[name] for name in numbers if isinstance(scales.get(name), tuple)},
-            "censored": [name for name in numbers if name in self.censored],
-        }
-        if data.x is not None:
-            return AdaptiveRegression(**settings)
-        joint = tuple(name for name in data.y_names if name in numbers or name in self.probits)
-        if (probits := [name for name in joint if name not in numbers]) and len(joint) > 1:
-            normal: Kernel = AdaptiveProbit(labels=probits, **settings)
-        elif numbers:
-            normal = AdaptiveNormal(**settings)
-        else:
-            return Categorical()
-        others = tuple(name for name in data.y_names if name not in joint)
-        return Product({joint: normal, others: Categorical()}) if others else normal
-
-    def proposals(self, data: Dataset) -> list[dict[str, Scale]]:
-        """Lists the different choices of scales that are worth a trial, with the likeliest first.
-
-        They are the best for each column alone, the best given what it may depend on, and the linear ones.
-        """
-        columns = {column.name: column for column in self.kernel(data, {}).described(data).columns}
-
-        def best(name: str, design: Floats | None) -> dict[str, Scale]:
-            cells = data.select([data.y_names.index(name)]).all_cells[:, 0]
-            return {name: scale} if (scale := propose_scale(columns[name], cells, design)) else {}
-
-        alone, given, design = dict[str, Scale](), dict[str, Scale](), _design(data)
-        for name in (name for name in self.free if name not in self.logs):
-            alone |= best(name, None)
-            if design is not None:
-                given |= best(name, design)
-            elif name in alone and len(self.free) > 1:
-                others = data.y[:, [data.y_names.index(other) for other in self.free if other != name]]
-                others = np.column_stack([np.ones(len(others)), Scaling.of(others)(others)])
-                given |= {name: alone[name]} if best(name, others) else {}
-        found = [alone, given, {}] if design is None else [given, alone, {}]
-        return [scales for i, scales in enumerate(found) if scales not in found[:i]]
+        aside, clustered = find_aside(model(data)[0], model) if _in_normal(plan) > 1 else ((), False)
+        split = replace(plan, aside=aside)
+        if _in_normal(plan) <= _FULL:
+            return best_proposal(data, model, [plan, split][: 1 + bool(aside)]), proposals
+        if clustered and _in_normal(split) <= _FULL:
+            return split, proposals
+    plan = plan.widened(data, declared) if _can_widen(data, plan) else plan
+    return plan, plan.proposals(data)
 
 
 def automatic_model(
-    data: Dataset, declared: Mapping[str, Kind], resolution: Any, sampler: Sampler | None
+    data: Dataset,
+    declared: Mapping[str, Kind],
+    resolution: Any,
+    sampler: Sampler | None,
+    sharded: bool = False,
 ) -> tuple[Dataset, Model]:
     """Chooses the model, and describes the columns with what was guessed of each."""
     distinct = data.distinct
     _warn_of_negative_times(distinct, declared)
     plan = Plan.of(distinct, declared, resolution, large=sampler is not None)
-
-    def described(rows: Dataset, scales: Mapping[str, Scale]) -> tuple[Dataset, Model]:
-        kernel = plan.kernel(rows, scales)
-        return choose_model(rows, kernel, choose_weights(rows), sampler or _sampler(rows, kernel))
-
-    data, model = described(data, best_proposal(distinct, described, plan.proposals(distinct)))
+    if sharded or data.x is not None:
+        proposals = plan.proposals(distinct)
+    else:
+        plan, proposals = _shaped(distinct, plan, declared, sampler)
+    described, free = partial(_described, plan, sampler), set(plan.free)
+    data, model = described(data, best_proposal(distinct, described, proposals))
     columns = []
     for column in data.columns:
-        guessed = {"kind": column.name not in declared, "link": column.name in plan.free}
+        guessed = {"kind": column.name not in declared, "link": column.name in free}
         columns.append(replace(column, guessed=column.guessed.union(filter(guessed.get, guessed))))
     return replace(data, columns=tuple(columns)), model
 
@@ -276,7 +179,7 @@ def saved_model(
     steps = steps_by_name(read_resolution(resolution), data.y_names)
     for column in saved.data.columns:
         kind = declared.get(column.name, column.kind)
-        if column.kind != (kind if data.x is None else _as_response(data, column.name, kind, True)):
+        if column.kind != (kind if data.x is None else as_response(data, column.name, kind, True)):
             return None
         if not column.discrete and steps.get(column.name, column.step) != column.step:
             return None

@@ -39,7 +39,7 @@ def sweep_cost(run: Run, components: float) -> float:
     """Adds up the nanoseconds of one chain's sweep: for the rows, their latent values and the matrices."""
     # The coefficients are rounded from the timed steps of sweeps on real tables of 2 to 30 columns.
     assert run.model is not None and run.family is not None
-    data, p = run.data.distinct, run.family.width
+    data, p = run.data.distinct, run.family.width - sum(column.alike for column in run.data.columns)
     n, data = run.total_rows or len(data.y), data.take(some_rows(len(data.y)))
     bounds = run.model.kernel.bounds(run.family, data, run.model.prior)
     loose = 0 if bounds is None else np.count_nonzero(bounds[1] - bounds[0] > LOOSE) / len(data.y)

@@ -11,9 +11,10 @@ import pandas as pd
 
 from pybnpmix.columns.column import require_columns
 from pybnpmix.fit_files.checkpoint import Checkpoint
-from pybnpmix.fitting.choosing import Plan, automatic_model, saved_model
+from pybnpmix.fitting.choosing import automatic_model, saved_model
 from pybnpmix.fitting.large import SAMPLER
 from pybnpmix.fitting.mcmc import unstarted
+from pybnpmix.fitting.plan import Plan
 from pybnpmix.inputs import remedies
 from pybnpmix.inputs.cells import is_censored, stand_ins
 from pybnpmix.inputs.messages import count, listing, warn
@@ -78,7 +79,9 @@ def _choose(data: Dataset, declared: Mapping[str, Any], resolution: Any) -> tupl
         taken = f"{listing(list(plain))} will be taken as {' or '.join(sorted(set(plain.values())))}"
         remedy = f"To choose the one that keeps its kind, declare it with {remedies.argument('types')}."
         warn(f"{_ONE_INTERVAL}, so {taken}. {remedy}", SettingWarning)
-    return automatic_model(data, {**declared, **plain}, resolution, replace(SAMPLER, split_merge=False))
+    return automatic_model(
+        data, {**declared, **plain}, resolution, replace(SAMPLER, split_merge=False), sharded=True
+    )
 
 
 def _pilot_data(spread: Spread, encoding: Encoding, watched: Ints, seed: int) -> Dataset:

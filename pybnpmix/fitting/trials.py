@@ -1,4 +1,4 @@
-"""Choosing among a table's scales by short chains of the model itself, scored on rows they have not seen."""
+"""Choosing among a table's models by short chains of the model itself, scored on rows they have not seen."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -7,7 +7,7 @@ from typing import TypeVar
 import numpy as np
 
 from pybnpmix.columns.kinds import LEAST_VALUES
-from pybnpmix.columns.scales import ROWS
+from pybnpmix.columns.margins import ROWS
 from pybnpmix.fitting.mcmc import starting_states
 from pybnpmix.inputs.scaling import some_rows
 from pybnpmix.numerics.arrays import Floats
@@ -28,19 +28,24 @@ _SCHEDULE = Schedule(100, nburn=50, thin=6)
 _ERRORS = 2.0
 
 
-def _trial_rows(data: Dataset) -> Dataset:
-    """Keeps some rows that have their covariates, pooled over groups, and the columns that vary in them."""
+def trial_rows(data: Dataset) -> Dataset | None:
+    """Keeps some rows that have their covariates, pooled over groups, and the columns that vary in them.
+
+    It gives none where too little is left for a trial.
+    """
     usable = np.arange(len(data.y)) if data.x_gaps is None else np.flatnonzero(~data.x_gaps.any(axis=1))
     some = replace(data, group=None, levels=(), x_gaps=None, form=None).take(
         usable[some_rows(len(usable), ROWS)]
     )
     cells = some.all_cells
-    return some.select(
+    some = some.select(
         [j for j in range(cells.shape[1]) if len(np.unique(cells[:, j][np.isfinite(cells[:, j])])) > 1]
     )
+    varied = some.y_names and (some.x is None or np.ptp(some.x[:, 1:], axis=0).all())
+    return some if len(some.y) >= 2 * LEAST_VALUES and varied else None
 
 
-def _held_out(data: Dataset, model: Model) -> Floats:
+def held_out(data: Dataset, model: Model) -> Floats:
     """Gives (n,) each row's log predictive density under a short chain on the half that it is not in."""
     family, logs = model.kernel.family(data), np.empty(len(data.y))
     halves = np.array_split(np.random.default_rng(0).permutation(len(logs)), 2)
@@ -55,20 +60,17 @@ def _held_out(data: Dataset, model: Model) -> Floats:
     return logs
 
 
+def clear_gain(logs: Floats, others: Floats) -> float:
+    """Gives by how much some rows' log densities beat the others' in all, or 0 if chance may explain it."""
+    gains = (logs - others)[np.isfinite(logs) & np.isfinite(others)]
+    return float(gains.sum()) * bool(gains.sum() > _ERRORS * gains.std() * np.sqrt(len(gains)))
+
+
 def best_proposal(
     data: Dataset, described: Callable[[Dataset, _T], tuple[Dataset, Model]], proposals: list[_T]
 ) -> _T:
     """Picks the proposal whose model predicts best, by two-fold cross-validation (Vehtari et al., 2017)."""
-    if len(proposals) == 1:
+    if len(proposals) == 1 or (some := trial_rows(data)) is None:
         return proposals[0]
-    some = _trial_rows(data)
-    if (
-        len(some.y) < 2 * LEAST_VALUES
-        or not some.y_names
-        or (some.x is not None and not np.ptp(some.x[:, 1:], axis=0).all())
-    ):
-        return proposals[0]
-    logs = np.array([_held_out(*described(some, each)) for each in proposals])
-    gains = (logs - logs[0])[:, np.isfinite(logs).all(axis=0)]
-    clear = gains.sum(axis=1) > _ERRORS * gains.std(axis=1) * np.sqrt(gains.shape[1])
-    return proposals[int((gains.sum(axis=1) * clear).argmax())]
+    logs = [held_out(*described(some, each)) for each in proposals]
+    return proposals[int(np.argmax([clear_gain(own, logs[0]) for own in logs]))]

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pybnpmix.inputs import dtypes, remedies
+from pybnpmix.inputs import dtypes, limits, remedies
 from pybnpmix.inputs.messages import listing, rows
 from pybnpmix.inputs.scaling import some_rows
 from pybnpmix.inputs.table import Table, as_table, shared_index
@@ -174,7 +174,8 @@ def stand_ins(cells: Floats) -> Floats:
     """(m, p) finite values within the cells, from which default priors and a chain's start are made.
 
     An interval gives its middle or its finite end. A gap takes the value of the row that is nearest in what
-    the other columns predict (Little, 1988), so it is a value that the column can have.
+    the other columns predict (Little, 1988), so it is a value that the column can have. In a wide table, that
+    row is one at random.
     """
     finite = np.isfinite(cells)
     with np.errstate(invalid="ignore"):
@@ -182,13 +183,14 @@ def stand_ins(cells: Floats) -> Floats:
     gaps = np.isnan(values)
     if not gaps.any():
         return values  # type: ignore[no-any-return]
-    ranks = pd.DataFrame(values).rank(pct=True)
-    scores = (ranks - ranks.mean()).fillna(0).to_numpy()
-    some = scores[some_rows(len(scores), _ROWS)]
-    precision = np.linalg.inv(some.T @ some / len(some) + 0.005 * np.eye(scores.shape[1]))
     # The noise keeps a column's spread where the others say little of it.
-    noise = 0.01 * np.random.default_rng(0).standard_normal(scores.shape)
-    predicted = scores - scores @ precision / np.diag(precision) + noise
+    predicted = 0.01 * np.random.default_rng(0).standard_normal(values.shape)
+    if values.shape[1] <= limits.NARROW:
+        ranks = pd.DataFrame(values).rank(pct=True)
+        scores = (ranks - ranks.mean()).fillna(0).to_numpy()
+        some = scores[some_rows(len(scores), _ROWS)]
+        precision = np.linalg.inv(some.T @ some / len(some) + 0.005 * np.eye(scores.shape[1]))
+        predicted += scores - scores @ precision / np.diag(precision)
     for j in np.flatnonzero(gaps.any(axis=0)):
         donors = np.flatnonzero(~gaps[:, j])
         donors = donors[np.argsort(predicted[donors, j])]

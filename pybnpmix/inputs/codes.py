@@ -69,7 +69,7 @@ def find_codes(values: Floats) -> dict[float, int]:
 
 def _codes_above(values: Floats, sign: int) -> dict[float, int]:
     """The codes at the upper end of ``sign * values``."""
-    if not len(values) or not np.isin(values.max() if sign > 0 else values.min(), _CODES):
+    if not len(values) or (values.max() if sign > 0 else values.min()) not in _CODES:
         return {}
     levels, counts = np.unique(sign * values, return_counts=True)
     is_code = np.isin(sign * levels, _CODES)

@@ -7,7 +7,9 @@ from pybnpmix.inputs import validate
 #: Observations in a fit, and rows in a file.
 ROWS = 50_000_000
 #: Columns of the response.
-COLUMNS = 4_096
+COLUMNS = 100_000
+#: Columns of a table that is narrow. Of a wider one, no guess forms a matrix of all pairs of columns.
+NARROW = 64
 #: Columns of a design matrix, with the dummies of its factors.
 COEFFICIENTS = 2_000
 #: Levels of a factor among the covariates.

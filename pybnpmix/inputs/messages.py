@@ -47,3 +47,8 @@ def caller() -> tuple[FrameType, int]:
 def warn(message: str, category: type[BNPWarning]) -> None:
     """Warns, pointing at the user's own line."""
     warnings.warn(message, category, stacklevel=caller()[1])
+
+
+def unquoted(names: Sequence[str], most: int = 20) -> str:
+    """Lists the first of some names, and counts the rest."""
+    return ", ".join(names[:most]) + f" and {len(names) - most:,} more" * (len(names) > most)

@@ -3,9 +3,11 @@
 A parameter that is left out gets a weakly informative default that follows the data's location and scale.
 """
 
+from pybnpmix.kernels.adaptive.factors import AdaptiveFactor
 from pybnpmix.kernels.adaptive.normals import AdaptiveNormal, StudentT
 from pybnpmix.kernels.adaptive.probits import AdaptiveProbit
 from pybnpmix.kernels.adaptive.regressions import AdaptiveRegression
+from pybnpmix.kernels.alike import Alike
 from pybnpmix.kernels.categorical import Categorical
 from pybnpmix.kernels.classical import Beta, Gamma, Laplace, Poisson
 from pybnpmix.kernels.custom import Custom
@@ -20,6 +22,7 @@ from pybnpmix.kernels.regression import ConjugateRegression, IndependentNormal, 
 __all__ = [
     "AdaptiveNormal",
     "AdaptiveProbit",
+    "AdaptiveFactor",
     "AdaptiveRegression",
     "StudentT",
     "Normal",
@@ -40,5 +43,6 @@ __all__ = [
     "Categorical",
     "Product",
     "Linked",
+    "Alike",
     "Custom",
 ]

@@ -86,6 +86,10 @@ class KernelState(Likelihood):
         self.set(stats_size=statistics.size, no_stats=zeros(statistics.size), work=zeros(work), **values)
         self._for_latents = latent_routines(family)
 
+    def draws_latents_by(self, **routines: Any) -> None:
+        """Names ``update_rows`` and ``propose_row``, where the family's own would not do."""
+        self._for_latents = routines
+
     def attach(self, rows: Rows) -> None:
         """Told once which rows the chain has, before any step runs; offers what their latent values need."""
         if rows.widest(self.width) > 0:
@@ -159,6 +163,8 @@ class Kernel(Settings, ABC):
     several: ClassVar[bool] = False
     #: Whether values may be missing or censored.
     takes_gaps: ClassVar[bool] = True
+    #: Whether it must have all of a table's columns, and so cannot be a part of another kernel.
+    whole_table: ClassVar[bool] = False
 
     def columns(self, data: Dataset) -> tuple[Column, ...]:
         """Describes the data's columns, as this kernel takes them."""

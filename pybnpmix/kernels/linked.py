@@ -68,7 +68,7 @@ def require_kinds(data: Dataset, types: Mapping[str, Any]) -> None:
     for j, name in enumerate(data.y_names):
         if (kind := types.get(name, "continuous")) in ("continuous", "ordinal", "categorical"):
             continue
-        (low, high), (floor, ceiling) = data.select([j]).all_cells[:, 0].T, support_of(kind)
+        (low, high), (floor, ceiling) = data.column_cells(j).T, support_of(kind)
         outside = (high < floor) | (low > ceiling) | ((kind == "count") & (np.ceil(low) > np.floor(high)))
         if outside.any():
             wanted = {"count": "whole numbers from 0 up", "positive": "values from 0 up"}.get(
@@ -129,7 +129,7 @@ class OnLatentScale(Kernel):
                     f"Column {name!r} spans only {span:.3g}, so its resolution cannot be {steps[name]:g}. "
                     "Give each column its own step, in a dict by name."
                 )
-        scales = self.log or (), self.asinh or {}
+        scales = set(self.log or ()), self.asinh or {}
         return linked_columns(data.y_names, data.y, data.known, self.types or {}, *scales, steps)
 
     def family(self, data: Dataset) -> Family:

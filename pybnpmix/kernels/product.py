@@ -184,6 +184,8 @@ def _read_part(key: Any, part: Any) -> Kernel:
             f"kernels.{name} is a regression, which cannot be part of a Product. Use it alone, or let the "
             "weights follow the covariates with weights.LogitStickBreaking."
         )
+    if part.whole_table:
+        raise ValueError(f"kernels.{name} cannot be part of a Product. Give it all the columns, of any kind.")
     if part.univariate and columns > 1:
         raise ValueError(
             f"kernels.{name} models one column, but its part has {columns}: {listing(key)}. "

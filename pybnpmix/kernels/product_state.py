@@ -13,7 +13,7 @@ from pybnpmix.families.product import ProductFamily, place_children
 from pybnpmix.kernels.contract import KernelState
 from pybnpmix.kernels.rows import Rows, SomeValues
 from pybnpmix.numerics.arrays import Floats
-from pybnpmix.numerics.lanes import LANES, TILE, column_length, fill, load, store
+from pybnpmix.numerics.lanes import LANES, TILE, column_length, fill, load, splat, store
 from pybnpmix.numerics.layout import Layout
 from pybnpmix.numerics.native import native
 from pybnpmix.numerics.pointers import IntVec, Mat, Vec, after, submatrix
@@ -25,6 +25,8 @@ class _Child(Child):
     next: "_Child"
     #: Where its statistics start. The first child's count is the product's.
     stats: int
+    #: Where its part of a cluster's summary starts.
+    summary: int
     #: Where its values start among a cluster's members; 0 if it does not read them, as there may be none.
     members: int
     #: Its own values of the rows.
@@ -45,7 +47,8 @@ class State(KernelState):
         self._children = [_Child(stats=offset) for offset in statistics.offsets.values()]
         super().__init__(family, statistics, column_length(TILE), **place_children(self._children, states))
         for child, needs in zip(self._children, needs_members, strict=True):
-            child.members = child.value if needs else 0
+            child.members, child.summary = child.value if needs else 0, self.summary_size
+            self.summary_size += child.state.summary_size
             child.set(**{f"has_{name}": child.state.has(name) for name in _OF_SOME})
         # The children's shared parameters become views of one vector, which is what a draw stores.
         self._shared = Layout(**{str(number): s.shared.shape for number, s in enumerate(states)})
@@ -174,6 +177,36 @@ def _log_predictive(k: State, tile: Mat, count: int, out: Vec) -> None:
 
 
 @native
+def _summarise(k: State, stats: Vec, summary: Vec, rng: Rng) -> None:
+    """Each child's summary."""
+    child = k.first
+    for _ in range(k.children):
+        child.state.summarise(child.state, after(stats, child.stats), after(summary, child.summary), rng)
+        child = child.next
+
+
+@native
+def _log_given_others(k: State, summary: Vec, tile: Mat, own: Vec, out: Vec) -> None:
+    """The sum over children."""
+    child, total = k.first, splat(0.0)
+    for _ in range(k.children):
+        values = submatrix(tile, child.value, 0)
+        child.state.log_given_others(child.state, after(summary, child.summary), values, own, out)
+        total += load(out, 0)
+        child = child.next
+    store(out, 0, total)
+
+
+@native
+def _count_row(k: State, summary: Vec, values: Vec, sign: float) -> None:
+    """Each child counts its own values."""
+    child = k.first
+    for _ in range(k.children):
+        child.state.count_row(child.state, after(summary, child.summary), after(values, child.value), sign)
+        child = child.next
+
+
+@native
 def _perturb(k: State, atom: Vec, size: float, rng: Rng) -> float:
     """A child that has no such step stays where it is."""
     child, log_prior_ratio = k.first, 0.0
@@ -211,6 +244,7 @@ def _propose_row(k: State, rows: Rows, i: int, old: Vec, new: Vec, work: Vec, rn
 
 #: The routines that a product has if all its children do, and those that it has if any does.
 _OF_ALL = {"gather": _gather, "draw": _draw, "log_evidence": _log_evidence, "log_predictive": _log_predictive}
+_OF_ALL |= {"summarise": _summarise, "log_given_others": _log_given_others, "count_row": _count_row}
 _OF_SOME = {
     "update_marginal": _update_marginal,
     "update_shared": _update_shared,

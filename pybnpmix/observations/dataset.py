@@ -52,10 +52,14 @@ class Dataset:
         rows = np.arange(len(self.y))
         return rows if self.originals is None else rows[self.originals == rows]
 
+    @cached_property
+    def _without_copies(self) -> "Dataset":
+        return self.take(self.own_rows)
+
     @property
     def distinct(self) -> "Dataset":
         """The rows that a chain sees: all but the copies."""
-        return self if self.originals is None else self.take(self.own_rows)
+        return self if self.originals is None else self._without_copies
 
     def with_copies(self, values: np.ndarray) -> np.ndarray:
         """Gives each copy its original's value, from values whose last axis is the `distinct` rows."""
@@ -67,7 +71,7 @@ class Dataset:
     def categories(self) -> Categories:
         return self.coded or {}
 
-    @property
+    @cached_property
     def level_labels(self) -> tuple[tuple[str, ...], ...]:
         """By column: the labels of its codes as text, if it has any."""
         levels = _levels(self.categories)
@@ -81,6 +85,10 @@ class Dataset:
     @property
     def all_cells(self) -> Floats:
         return exact_cells(self.y) if self.cells is None else self.cells
+
+    def column_cells(self, j: int) -> Floats:
+        """Gives (n, 2) the cells of one column."""
+        return exact_cells(self.y[:, j]) if self.cells is None else self.cells[:, j]
 
     @cached_property
     def known_covariates(self) -> pd.DataFrame:

@@ -87,10 +87,8 @@ class Form:
         kept: Collection[str] = (),
     ) -> "Form":
         """Notes a table's form. The cells of the modelled columns in ``kept`` are copied too."""
-        frame = table.frame
-        others = frame[
-            [n for n in frame.columns if n not in modelled or n in kept or _is_lossy(frame[n])]
-        ].copy()
+        frame, held = table.frame, set(modelled).difference(kept)
+        others = frame[[n for n, column in frame.items() if n not in held or _is_lossy(column)]].copy()
         own = frame.columns if table.labels is None else table.labels
         bare = not (table.named or table.indexed)
         return cls(frame.iloc[:0].copy(), own, others, reasons or {}, table.flat, bare)

@@ -74,7 +74,7 @@ def prepare(
     if group is not None:
         tables["group"] = _lookup_group(group, source or (None if types is None else tables["y"]))
     if not is_formula:
-        remedy = "Give one row an observation, and choose some columns or their principal components."
+        remedy = "Give one row an observation, and choose some of the columns, such as those that vary most."
         limits.require_within(limits.COLUMNS, tables["y"].frame.shape[1], "y", "columns", remedy)
     responses = formula.response_variables(y, tables["y"]) if is_formula else list(tables["y"].frame.columns)
     reasons = {} if types is None else dotted | _screen(tables, responses, types, is_formula)
@@ -155,6 +155,8 @@ def _fill_covariates(tables: dict[str, Table], responses: list[str]) -> dict[str
     """A neighbour's value stands in for each missing covariate. Returns where those are, by covariate."""
     argument = "x" if "x" in tables else "y"
     table, found = tables[argument], {}
+    if argument == "y" and len(responses) == table.frame.shape[1]:
+        return found
     frame = table.frame.copy(deep=False)
     for name, column in table.frame.items():
         if (argument == "x" or name not in responses) and (gaps := column.isna().to_numpy()).any():
@@ -214,7 +216,9 @@ def _complete_rows(
     Gaps in the ``exempt`` columns of y do not count.
     """
     index = shared_index(list(tables.values())).copy()
-    counted = tables | {"y": tables["y"].select([name for name in tables["y"].frame if name not in exempt])}
+    counted = tables | {
+        "y": tables["y"].select(tables["y"].frame.columns.difference(list(exempt), sort=False))
+    }
     incomplete, places = dtypes.find_gaps(list(counted.values()), index)
     frames = {name: table.frame for name, table in tables.items()}
     kept = index

@@ -108,8 +108,8 @@ def plot(
         The band's probability, 0.95, or its two quantiles, (0.025, 0.975).
     kind : str, optional
         Densities: "density", "contour", "pairs", "overlay", "ridges", "cdf", "survival". Regressions:
-        "scatter", "conditional", "regression", "residuals". Clusters: "projection", "profile", "clusters",
-        "levels", "sizes", "similarity", "uncertainty", "n_clusters". Groups: "groups", "shares",
+        "scatter", "conditional", "regression", "residuals". Clusters: "projection", "profile", "relevance",
+        "clusters", "levels", "sizes", "similarity", "uncertainty", "n_clusters". Groups: "groups", "shares",
         "distances". Checks: "trace", "autocorrelation", "predictive". The default suits the fit, and for
         BNPmix's functions is the plot that BNPmix draws.
     limits : (low, high) or "all", optional

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import plotnine as p9
 
+from pybnpmix.inputs.messages import unquoted
 from pybnpmix.numerics.arrays import Floats, Ints
 from pybnpmix.plots import (
     clusters,
@@ -185,9 +186,7 @@ def split(fits: Fits, sheet: Sheet) -> None:
     fit, options = reading.lead(fits), sheet.options
     columns = slices.columns(fit, sheet, 2)
     if len(columns) > 2:
-        raise ValueError(
-            f"For this plot, dimension must name one or two columns of {', '.join(fit.columns)}."
-        )
+        raise ValueError(f"For this plot, dimension must name one or two columns of {unquoted(fit.columns)}.")
     labels = fit.labels(options.partition)
     if reading.has_regressions(fit):
         _split_lines(sheet, fit, labels)

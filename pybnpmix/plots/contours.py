@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import plotnine as p9
 
+from pybnpmix.inputs.messages import unquoted
 from pybnpmix.plots import (
     curves,
     histograms,
@@ -158,7 +159,7 @@ def pairs(fits: Fits, sheet: Sheet) -> None:
     fit, options = reading.lead(fits), sheet.options
     columns = slices.columns(fit, sheet, 5)
     if len(columns) < 2:
-        raise ValueError(f"For pairs, dimension must name at least two columns of {', '.join(fit.columns)}.")
+        raise ValueError(f"For pairs, dimension must name at least two columns of {unquoted(fit.columns)}.")
     both, top = list(combinations(columns, 2)), max(options.levels or regions.LEVELS)
     labels, with_points = observations.cluster_labels(fit, options), options.wants_points(True)
     rows = observations.shown_rows(sheet if with_points else Sheet(options), fit.n_rows, labels, 1500)

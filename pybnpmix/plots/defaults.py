@@ -14,6 +14,7 @@ from pybnpmix.plots.kinds import MANY_ROWS, OPTIONAL_CLUSTERS
 from pybnpmix.plots.reading import Fits
 from pybnpmix.plots.sheet import Sheet
 from pybnpmix.posterior.points import read_dimension
+from pybnpmix.posterior.relevance import told_columns
 from pybnpmix.posterior.separation import RIDGE
 
 #: The columns that each kind has room for.
@@ -67,13 +68,15 @@ def show_merged(kind: str, by_default: bool, fits: Fits, sheet: Sheet) -> None:
     labels = fit.labels(options.partition)
     rows = observations.shown_rows(Sheet(options), fit.n_rows, labels)
     if labels.any():
+        every, free = len(free), np.intersect1d(free, told_columns(fit, options.partition))
         # Levels make poor axes, and have a plot of their own.
         numbers = np.setdiff1d(free, level_columns(fit))
         pool = numbers if len(numbers) >= min(3, _ROOM[kind]) else free
         room = min(len(pool), _ROOM[kind])
         columns = pool[separating_columns(fit.filled[rows][:, pool], labels[rows], room)].tolist()
         sheet.options = replace(options, dimension=[column + 1 for column in columns])
-        among = f"{len(fit.columns)}" if len(pool) == len(free) else f"{len(pool)} numeric"
+        among = f"{len(fit.columns):,}" if len(pool) == len(free) else f"{len(pool)} numeric"
+        among = among if len(free) == every else f"{len(pool)} most relevant"
         if room < len(pool):
             sheet.note(f"These {room} of the {among} columns best separate the clusters.")
         if len(pool) < len(free):

@@ -21,6 +21,7 @@ from pybnpmix.plots import (
     projection,
     reading,
     regression,
+    relevance,
     residuals,
     slices,
     stored,
@@ -157,6 +158,7 @@ KINDS = {
         (_parameters, _plain, _functions),
         "dimension show_clust partition wrap_dim conf_level",
     ),
+    "relevance": Kind(relevance.relevance, (_data, _columns), "dimension col show_clust partition"),
     "levels": Kind(
         levels.levels, (_parameters, _plain, _levels), "dimension show_clust partition wrap_dim conf_level"
     ),

@@ -121,6 +121,11 @@ def profile(fits: Fits, sheet: Sheet) -> None:
         sheet.note("There is one cluster, so nothing sets it apart.")
     if len(traits) < len(every):
         what = "columns" if len(every) == len(columns) else "columns and levels"
-        sheet.note(f"These {len(traits)} of the {len(every)} {what} differ most.")
+        what = (
+            f"{len(fit.columns):,} columns"
+            if fit.wide and options.dimension is None
+            else f"{len(every)} {what}"
+        )
+        sheet.note(f"These {len(traits)} of the {what} differ most.")
     if k < total:
         sheet.note(f"The first {k} of {total} clusters.")

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import plotnine as p9
 
+from pybnpmix.inputs.messages import unquoted
 from pybnpmix.inputs.scaling import robust_scaling
 from pybnpmix.numerics.arrays import Floats, Ints
 from pybnpmix.plots import observations, reading, slices
@@ -66,9 +67,11 @@ def projection(fits: Fits, sheet: Sheet) -> None:
     fit, options = reading.lead(fits), sheet.options
     columns = slices.columns(fit, sheet, len(fit.columns))
     if len(columns) < 2:
-        raise ValueError(f"A projection needs at least two columns of {', '.join(fit.columns)}.")
+        raise ValueError(f"A projection needs at least two columns of {unquoted(fit.columns)}.")
     labels = fit.labels(options.partition)
-    k, count = int(labels.max()) + 1, len(columns)
+    # A plane through a wide table's own columns could be turned to part any clusters.
+    by_scores = fit.wide and options.dimension is None and fit.mixtures.family.width > 1
+    k, count = int(labels.max()) + 1, f"{len(fit.columns if by_scores else columns):,}"
     sheet.note(
         f"The plane through the {count} columns in which the clusters overlap least."
         if k > 1
@@ -78,8 +81,13 @@ def projection(fits: Fits, sheet: Sheet) -> None:
     features, usual = _features(fit, columns, rows), ~fit.outliers(options.partition)[rows]
     values = robust_scaling(features.to_numpy())(features.to_numpy())
     usual |= not usual.any()
-    tame = np.clip(values[usual], -_FAR, _FAR)
-    plane = separating_plane(tame, labels[rows][usual])
+    arrows = tame = np.clip(values[usual], -_FAR, _FAR)
+    if by_scores:
+        values = fit.geometry(fit.observed[rows])
+        tame = np.clip(values[usual], -_FAR, _FAR)
+    plane = (
+        separating_plane(tame, labels[rows][usual]) if k > 1 or not by_scores else np.eye(tame.shape[1], 2)
+    )
     plane *= np.sign(plane[np.abs(plane).argmax(axis=0), [0, 1]])
     z = (values - tame.mean(axis=0)) @ plane
     shown = None if options.show_clust is False else labels
@@ -96,5 +104,5 @@ def projection(fits: Fits, sheet: Sheet) -> None:
     sheet.width, sheet.height = 6.6, 5.6
     sheet.x, sheet.y = "first direction", "second direction"
     observations.add_points(sheet, [frame], shown)
-    _add_arrows(sheet, features.columns, tame, inside[usual])
+    _add_arrows(sheet, features.columns, arrows, inside[usual])
     observations.ring_outliers(sheet, fit, [frame])

@@ -73,7 +73,11 @@ def has_distributions(fit: Posterior) -> bool:
 
 
 def require_plane(fit: Posterior, columns: list[int]) -> None:
-    if fit.family is not None and np.linalg.matrix_rank(fit.family.unlinked.plane[2][columns], 1e-6) < 2:
+    if (
+        fit.family is not None
+        and not fit.wide
+        and np.linalg.matrix_rank(fit.family.unlinked.plane[2][columns], 1e-6) < 2
+    ):
         raise ValueError(
             f"In columns {listing([fit.columns[j] for j in columns])} the rows lie on a line, so there are "
             'no contours. Give another dimension, or kind="scatter".'

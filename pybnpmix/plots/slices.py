@@ -9,6 +9,7 @@ import pandas as pd
 
 from pybnpmix.columns.latent import modelled
 from pybnpmix.inputs.cells import is_exact, is_missing
+from pybnpmix.inputs.messages import unquoted
 from pybnpmix.numerics.arrays import Bools, Floats, Ints
 from pybnpmix.plots import covariates, follow_up, heaps, kde, marks, reading, stored
 from pybnpmix.plots.axes import Axis
@@ -22,6 +23,7 @@ from pybnpmix.posterior.follow_up import Range
 from pybnpmix.posterior.mixtures import Mixtures, Points, Reading, density
 from pybnpmix.posterior.points import Given, read_dimension, read_given
 from pybnpmix.posterior.posterior import Posterior
+from pybnpmix.posterior.relevance import TOLD, leading_columns
 
 KDE = "KDE"
 #: The most rows of ``given``, and the fewest fitted rows that a curve given them is compared with.
@@ -88,14 +90,25 @@ def numbers_first(fit: Posterior, among: list[int]) -> list[int]:
 
 
 def columns(fit: Posterior, sheet: Sheet, most: int, among: list[int] | None = None) -> list[int]:
-    """The columns that ``dimension`` names, or the first few that are neither given nor derived."""
+    """The columns that ``dimension`` names, or the first few that are neither given nor derived.
+
+    Where some columns may not matter, those are the most relevant.
+    """
     known, given = reading.names(fit), given_columns(fit, sheet.options)
     if sheet.options.dimension is not None:
         return list(dict.fromkeys(read_dimension(sheet.options.dimension, tuple(known))))
     free = [column for column in modelled(fit.data.columns) if column not in given]
     if given and not free:
         raise ValueError("Every column is given. Choose the one to draw with dimension.")
-    free = [column for column in free if among is None or column in among] or free or [0]
+    allowed = set(free if among is None else among)
+    free = [column for column in free if column in allowed] or free or [0]
+    if (fit.wide or any(column.alike for column in fit.data.columns)) and len(free) > min(most, TOLD):
+        order = leading_columns(fit, TOLD + len(given), sheet.options.partition)
+        found = [*(column for column in order if column in set(free)), *free]
+        found = list(dict.fromkeys(found))[: min(most, TOLD)]
+        if 2 < most <= TOLD:
+            sheet.note(f"The {most} most relevant of {len(free):,} columns.")
+        return found
     found = sorted(numbers_first(fit, free)[:most]) if len(free) > most else free
     if len(free) > most > 2:
         first, which = ("The first ", "") if found == free[:most] else ("", ", numbers before levels")
@@ -109,7 +122,7 @@ def exactly(count: int, fit: Posterior, sheet: Sheet) -> list[int]:
         found = list(range(len(reading.names(fit))))[:count]
     if len(found) != count:
         wanted = "one column" if count == 1 else "two different columns"
-        raise ValueError(f"For this plot, dimension must name {wanted} of {', '.join(reading.names(fit))}.")
+        raise ValueError(f"For this plot, dimension must name {wanted} of {unquoted(reading.names(fit))}.")
     return found
 
 

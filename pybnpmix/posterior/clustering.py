@@ -14,6 +14,7 @@ from pybnpmix.posterior.cluster_table import cluster_table
 from pybnpmix.posterior.labelling import cluster_densities, cluster_sizes
 from pybnpmix.posterior.mixtures import Points
 from pybnpmix.posterior.new_values import NewValues
+from pybnpmix.posterior.observed_table import observed_table
 from pybnpmix.posterior.points import locate
 from pybnpmix.posterior.posterior import Posterior
 from pybnpmix.posterior.times import restrict_clusters
@@ -22,9 +23,15 @@ from pybnpmix.posterior.times import restrict_clusters
 _VOID = 12.5
 
 
-def clusters(posterior: Posterior, partition: Any = None, level: float = 0.95) -> pd.DataFrame:
+def clusters(
+    posterior: Posterior, partition: Any = None, level: float = 0.95, columns: list[int] | None = None
+) -> pd.DataFrame:
+    """Tabulates the clusters. Of a wide table, ``columns`` may choose some."""
     level, found = validate.number("level", level, 0, 1), posterior.overlaps(partition)
-    table = cluster_table(posterior.mixtures, found, posterior.data, posterior.labels(partition), level)
+    data, labels = posterior.data, posterior.labels(partition)
+    table = cluster_table(posterior.mixtures, found, data, labels, level)
+    if posterior.wide:
+        table = table.join(observed_table(data if columns is None else data.select(columns), labels, level))
     table = restrict_clusters(posterior, table, found, level)
     return table.assign(size=cluster_sizes(posterior, partition)[0])
 

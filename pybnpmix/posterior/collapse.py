@@ -38,7 +38,8 @@ def collapsed_columns(run: Run) -> list[int]:
     )
     scales = family.scales(mixtures.atoms[occupied])
     found = []
-    for j, (column, scale) in enumerate(zip(run.data.known.T, scales.T, strict=True)):
+    for j in np.flatnonzero(np.isfinite(scales).any(axis=0)).tolist():
+        column, scale = run.data.known[:, j], scales[:, j]
         values = column[~np.isnan(column)]
         values = values[some_rows(len(values), 5000)]
         gaps = np.diff(np.unique(values))

@@ -6,6 +6,7 @@ import numpy as np
 
 from pybnpmix.columns.column import Column
 from pybnpmix.columns.screening import left_out_note
+from pybnpmix.families.wide import WideFamily
 from pybnpmix.inputs import remedies
 from pybnpmix.inputs.cells import is_censored, is_missing
 from pybnpmix.inputs.messages import count, listing
@@ -47,7 +48,7 @@ def _kinds(fit: Posterior) -> dict[str, str]:
 def _labels(fit: Posterior) -> dict[str, str]:
     """Names the labels that are not probits, whose weak associations `fit` may therefore lose."""
     probits, names = () if fit.family is None else fit.family.probits, fit.columns
-    labels = [j for j, column in enumerate(fit.data.columns) if column.categorical]
+    labels = [j for j, column in enumerate(fit.data.columns) if column.categorical and not column.alike]
     apart = [names[j] for j in labels if j not in probits]
     if not (fit.run.automatic and apart and len(names) > 1):
         return {}
@@ -56,6 +57,22 @@ def _labels(fit: Posterior) -> dict[str, str]:
         "Labels": f"{listing(apart, 6)}: independent of the other columns within a component{reason}; "
         "weak associations fade in imputed values"
     }
+
+
+def _held(fit: Posterior) -> dict[str, str]:
+    """Says what was settled before the chains ran."""
+    found, columns = {}, fit.data.columns
+    if alike := [column.name for column in columns if column.alike]:
+        found["Alike"] = (
+            f"{listing(alike, 6)}: the same in every cluster, and independent of the other columns"
+        )
+    if isinstance(fit.family, WideFamily):
+        number = f"{fit.family.width}, in which the clusters may differ"
+        found["Directions"] = (
+            f"{'none stands out from the noise' if fit.family.directions.faint else number}; the directions "
+            "and each column's noise were estimated once, and then held"
+        )
+    return found
 
 
 def _measurement(fit: Posterior) -> dict[str, str]:
@@ -108,7 +125,7 @@ def limit_facts(fit: Posterior) -> dict[str, str]:
 
 def column_facts(fit: Posterior) -> dict[str, str]:
     data = fit.run.data
-    found = {} if fit.model is None else _kinds(fit) | _labels(fit) | _measurement(fit)
+    found = {} if fit.model is None else _kinds(fit) | _labels(fit) | _held(fit) | _measurement(fit)
     if data.cells is not None:
         among = "among the watched rows, " if fit.run.sharded else ""
         found |= {name: among + text for name, text in _gaps(data.cells, fit.columns).items()}

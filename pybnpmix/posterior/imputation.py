@@ -64,11 +64,12 @@ def best_guesses(occupied: Mixtures, points: Points, seen: Floats | None = None)
     family, gaps, y = mixtures.family, ~is_exact(cells), cells[..., 0].copy()
     incomplete = np.flatnonzero(gaps.any(axis=1))
     for rows, part in mixtures.blocks(points[incomplete], by_component=True) if len(incomplete) else ():
-        for some in np.array_split(
-            incomplete[rows], min(len(rows), 1 + len(part.weight) * len(rows) * family.p // BLOCK)
-        ):
+        size = len(rows) * family.p * (1 if family.wide else len(part.weight))
+        for some in np.array_split(incomplete[rows], min(len(rows), 1 + size // BLOCK)):
             weights, columns = responsibilities(part, points[some]), np.flatnonzero(gaps[some].any(axis=0))
-            laws = family.laws(part.atoms, cells[some], points[some].x, columns.tolist())
+            weights, laws = family.mixed_laws(
+                part.atoms, weights, cells[some], points[some].x, columns.tolist()
+            )
             for j, law in zip(columns, laws, strict=True):
                 own = np.flatnonzero(gaps[some, j])
                 y[some[own], j] = _centre(

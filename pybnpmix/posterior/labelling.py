@@ -13,7 +13,7 @@ from pybnpmix.numerics.memory import require_memory
 from pybnpmix.partitions.estimate import BNPpart
 from pybnpmix.partitions.extended import ExtendedPartition
 from pybnpmix.partitions.pieces import Pieces, least_size
-from pybnpmix.posterior.geometry import Geometry
+from pybnpmix.posterior.geometry import Geometry, ScoreGeometry
 from pybnpmix.posterior.imputation import best_guesses
 from pybnpmix.posterior.mixtures import BLOCK, Mixtures, Points, log_density
 from pybnpmix.posterior.posterior import PREDICTION_DRAWS, Posterior
@@ -91,7 +91,7 @@ class _Outline:
     """Normals fitted to the rows of each cluster."""
 
     normals: Pieces
-    geometry: Geometry
+    geometry: Geometry | ScoreGeometry
     #: These fill the gaps of a point.
     occupied: Mixtures
 

@@ -127,7 +127,8 @@ class Mixtures:
             return self
         step = 1 + BLOCK // self.family.atom_size
         parts = [
-            self.family.marginal(self.atoms[i : i + step], columns) for i in range(0, len(self.atoms), step)
+            self.family.drawn_marginal(self.atoms[i : i + step], columns, self.draw[i : i + step])
+            for i in range(0, len(self.atoms), step)
         ]
         atoms = np.concatenate([atoms for _, atoms in parts])
         steps = self.steps and tuple(self.steps[j] for j in columns)

@@ -3,7 +3,9 @@
 import numpy as np
 
 from pybnpmix.numerics.arrays import Floats
+from pybnpmix.numerics.memory import require_memory
 from pybnpmix.posterior.checks.replicates import evenly
+from pybnpmix.posterior.clustering import clusters
 from pybnpmix.posterior.mixtures import BLOCK
 from pybnpmix.posterior.posterior import Posterior
 from pybnpmix.posterior.times import cluster_means
@@ -31,8 +33,18 @@ def _of_rows(posterior: Posterior, cluster: int) -> tuple[Floats, Floats]:
     return y.mean(axis=0), np.atleast_2d(np.cov(y.T, ddof=0))
 
 
+def cluster_centres(posterior: Posterior) -> Floats:
+    """Gives (k, p) the means of `cluster_moments`, and forms no matrix of a wide table's columns."""
+    if not posterior.wide:
+        return cluster_moments(posterior)[0]
+    names = [f"mean[{name}]" for name in posterior.columns]
+    return clusters(posterior).reindex(columns=names).to_numpy()
+
+
 def cluster_moments(posterior: Posterior) -> tuple[Floats, Floats]:
     """(k, p) and (k, p, p), with NaN for labels. Where a kernel has no formula, they are of the rows."""
+    size = 24 * (posterior.labels().max() + 1) * len(posterior.columns) ** 2
+    require_memory(size, "The clusters' covariance matrices", "The variances are in fit_.clusters().")
     of = _of_cluster if posterior.mixtures.family.moments(posterior.mixtures.atoms[:1]) else _of_rows
     found = [of(posterior, cluster) for cluster in range(posterior.labels().max() + 1)]
     numeric = np.array([np.nan if name in posterior.data.categories else 1.0 for name in posterior.columns])

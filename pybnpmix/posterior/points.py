@@ -11,7 +11,7 @@ from pybnpmix.families.contract import Family
 from pybnpmix.inputs import remedies, validate
 from pybnpmix.inputs.cells import exact_cells, is_censored, is_missing
 from pybnpmix.inputs.dtypes import require_complete
-from pybnpmix.inputs.messages import listing, suggestion
+from pybnpmix.inputs.messages import listing, suggestion, unquoted
 from pybnpmix.inputs.table import Table, as_points, as_table, is_table
 from pybnpmix.numerics.arrays import Floats
 from pybnpmix.observations.dataset import Dataset
@@ -92,7 +92,7 @@ def read_columns(
     if single and len(columns) > 1:
         raise ValueError(
             f"{single} is for one column. Choose it with {remedies.argument('dimension')}, from "
-            f"{', '.join(names)}."
+            f"{unquoted(names)}."
         )
     if len(set(columns)) < len(columns):
         raise ValueError("dimension names a column twice. Name each once.")

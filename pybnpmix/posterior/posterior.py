@@ -29,7 +29,7 @@ from pybnpmix.posterior.collapse import collapsed_columns
 from pybnpmix.posterior.convergence import rank_diagnostics
 from pybnpmix.posterior.criteria import Criteria, log_likelihoods, pointwise_criteria
 from pybnpmix.posterior.follow_up import FollowUp
-from pybnpmix.posterior.geometry import Geometry
+from pybnpmix.posterior.geometry import Geometry, ScoreGeometry, geometry_of
 from pybnpmix.posterior.mixtures import Mixtures, Points
 from pybnpmix.posterior.run import Run, SavedPartition
 from pybnpmix.posterior.stretch import Stretch
@@ -76,6 +76,8 @@ class Posterior:
         #: What the checks found, and the measures of Monte Carlo error, once they have been made.
         self.findings: dict[str, Any] = {}
         self.monte_carlo: dict[str, float] = {}
+        #: What `relevance` has measured, by the labels of each partition.
+        self.relevance: dict[bytes, tuple[Floats, Floats]] = {}
 
     # What was fitted.
 
@@ -84,13 +86,18 @@ class Posterior:
         """Of ``data``; ``run.n_rows`` were fitted."""
         return len(self.data.index)
 
-    @property
+    @cached_property
     def columns(self) -> list[str]:
         return list(self.data.y_names)
 
     @property
     def univariate(self) -> bool:
         return self.data.y.shape[1] <= 1
+
+    @property
+    def wide(self) -> bool:
+        """Whether it has too many columns for any reader to go through all their pairs."""
+        return self.family is not None and self.family.wide
 
     @property
     def regression(self) -> bool:
@@ -185,8 +192,8 @@ class Posterior:
         return mixtures.take(position < self.draws.n_clusters[mixtures.draw])
 
     @cached_property
-    def geometry(self) -> Geometry:
-        return Geometry.of(replace(self.run, data=self.data.distinct))
+    def geometry(self) -> Geometry | ScoreGeometry:
+        return geometry_of(replace(self.run, data=self.data.distinct))
 
     @cached_property
     def parameters(self) -> dict[str, list[Floats]]:
@@ -220,15 +227,10 @@ class Posterior:
         """Some of the draws, with their components merged into clusters."""
         self.require_draws()
         geometry, own = self.geometry, slice(None) if self.data.originals is None else self.data.own_rows
-        observed = self.observed[own]
-        whole = geometry(observed), geometry.levels(observed.y)
+        rows = geometry.in_draws(self.observed[own], lambda: self.mixtures)
 
         def drawn(draw: int) -> Drawn:
-            values, levels = whole
-            if observed.cells is not None:
-                y = self.completed(draw, own)
-                values, levels = geometry(replace(observed, y=y)), geometry.levels(y)
-            return Drawn(values, self.draws.labels[draw, own], levels)
+            return rows(draw, self.draws.labels[draw, own])
 
         found = merge_draws(drawn, self.draws.n_clusters, self.schedule.nchains, geometry.rounding)
         return MergedDraws(found.draws, *map(self.data.with_copies, (found.labels, found.outlying)))

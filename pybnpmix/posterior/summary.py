@@ -13,10 +13,13 @@ from pybnpmix.posterior.checks.verdict import findings, verdict
 from pybnpmix.posterior.column_facts import column_facts
 from pybnpmix.posterior.headline import headline
 from pybnpmix.posterior.posterior import Posterior
+from pybnpmix.posterior.relevance import relevance
 from pybnpmix.posterior.summary_tables import tables
 from pybnpmix.weights.contract import Weights
 
 _WIDTH = 110
+#: The most relevant columns that are named.
+_RELEVANT = 5
 
 
 class Summary(str):
@@ -49,6 +52,14 @@ def _stopping(fit: Posterior) -> str:
     if goal_reached(fit):
         return "when its answers had settled"
     return f"at the limit on its sweeps, {'before' if faults(fit) else 'by which'} its answers had settled"
+
+
+def _relevant(fit: Posterior) -> dict[str, str]:
+    """Names the columns on which the clusters of `fit` rest most, where there are many to choose from."""
+    if not fit.run.automatic or fit.regression or len(fit.columns) <= _RELEVANT or not fit.labels().any():
+        return {}
+    named = (f"{name!r} {value:.2f}" for name, value in relevance(fit)["relevance"][:_RELEVANT].items())
+    return {"Relevance": f"{', '.join(named)}, on a scale from 0 to 1; these are the highest"}
 
 
 def all_facts(fit: Posterior) -> dict[str, str]:
@@ -112,7 +123,7 @@ def heading(fit: Posterior) -> str:
 
 def summarise(fit: Posterior) -> Summary:
     drawn = len(fit.draws) > 0
-    lead = {"Clusters": headline(fit)} if drawn else {}
+    lead = {"Clusters": headline(fit), **_relevant(fit)} if drawn else {}
     parts = ["\n".join([f"BNPdens: {title(fit)}", *_fact_lines(lead | all_facts(fit))])]
     checks = {f"{'ok' if ok else 'FAIL':<6}{name}": text for name, (ok, text) in findings(fit).items()}
     parts.append("\n".join([textwrap.fill(verdict(fit).message, _WIDTH), *_aligned(checks, 19)]))

@@ -58,7 +58,8 @@ def time_table(fit: Posterior) -> pd.DataFrame:
 
 def moment_names(fit: Posterior, column: str, names: list[str]) -> tuple[str | None, list[str]]:
     """Finds a column's mean among the names of the clusters' table, and its variance and covariances."""
-    pairs = [f"{a}, {b}" for other in fit.columns for a, b in ((column, other), (other, column))]
+    others = [] if fit.wide else fit.columns
+    pairs = [f"{a}, {b}" for other in others for a, b in ((column, other), (other, column))]
     means = [f"mean[{column}]", *["mean"] * fit.univariate]
     own = [f"sigma2[{column}, {column}]", f"sigma2[{column}]", *["sigma2"] * fit.univariate]
     spreads = dict.fromkeys([*own, *(f"sigma2[{pair}]" for pair in pairs)])

@@ -11,6 +11,7 @@ from pybnpmix.posterior import clustering
 from pybnpmix.posterior.follow_up import range_words
 from pybnpmix.posterior.labelling import cluster_sizes
 from pybnpmix.posterior.posterior import Posterior
+from pybnpmix.posterior.relevance import told_columns
 from pybnpmix.posterior.times import moment_names
 from pybnpmix.report import markup
 from pybnpmix.report.traits import traits
@@ -20,6 +21,8 @@ from pybnpmix.report.wording import number, percent
 _LINES, _FEWEST = 90, 4
 #: The most levels of one column in a card.
 _LEVELS = 5
+#: The most columns of a wide table. More would add nothing to the picture.
+_OF_WIDE = 12
 
 
 def _line(label: str, value: str, interval: str = "", sd: str = "") -> str:
@@ -46,16 +49,22 @@ def _own(fit: Posterior, column: str, names: list[str]) -> tuple[str | None, str
 
 def _shown_columns(fit: Posterior, clusters: int) -> list[int]:
     """All of them, or else those that most set the clusters apart."""
-    room, labels, strength = max(_FEWEST, _LINES // clusters), fit.labels(), np.zeros(len(fit.columns))
+    room, labels, strength = (
+        max(_FEWEST, _LINES // clusters),
+        fit.labels(),
+        dict.fromkeys(told_columns(fit), 0.0),
+    )
+    room = min(room, _OF_WIDE) if fit.wide else room
     for cluster in range(clusters if room < len(strength) else 0):
         for trait in traits(fit, labels == cluster):
             strength[trait.column] += trait.strength**2
-    return sorted(np.argsort(-strength, kind="stable")[:room].tolist())
+    return sorted(sorted(strength, key=lambda j: -strength[j])[:room])
 
 
 def _lines(fit: Posterior, row: pd.Series, names: list[str], shown: list[int]) -> list[str]:
     lines, taken = [], {"weight"}
-    for j, column in enumerate(fit.columns):
+    described = {j: fit.columns[j] for j in (shown if fit.wide else range(len(fit.columns)))}
+    for j, column in described.items():
         mean, variance, shares = _own(fit, column, names)
         taken |= {name for name in (mean, variance, *shares) if name}
         is_scale = mean and len(shares) > _LEVELS and not fit.data.level_labels[j]  # such as marks out of 10
@@ -66,7 +75,7 @@ def _lines(fit: Posterior, row: pd.Series, names: list[str], shown: list[int]) -
         elif j in shown and mean:
             ends = fit.follow_up.restricted.get(j)
             lines.append(_estimate(row, mean, f"{column}, {range_words(ends)}" if ends else column, variance))
-    taken |= {f"sigma2[{a}, {b}]" for a, b in combinations(fit.columns, 2)}
+    taken |= {f"sigma2[{a}, {b}]" for a, b in combinations(described.values(), 2)}
     return lines + [_estimate(row, name, name) for name in names if name not in taken][: _LINES // 3]
 
 
@@ -74,11 +83,11 @@ def cards(fit: Posterior) -> list[str]:
     sizes, notes = cluster_sizes(fit)[0][:COLOURS], []
     bodies = [""] * len(sizes)
     if fit.has_mixtures:
-        table, shown = clustering.clusters(fit), _shown_columns(fit, len(sizes))
+        table = clustering.clusters(fit, columns=(shown := _shown_columns(fit, len(sizes))))
         names = [
             name for name in table.columns if f"{name}_low" in table.columns and table[name].notna().any()
         ]
-        has_sd = any(_own(fit, column, names)[1] for column in fit.columns)
+        has_sd = any(_own(fit, fit.columns[j], names)[1] for j in shown)
         head = f"<thead><tr><th></th><th>mean</th><th>95% interval</th><th>{'sd' * has_sd}</th></tr></thead>"
         for cluster, (_, row) in enumerate(table.head(COLOURS).iterrows()):
             lines = [_estimate(row, "weight", "weight"), *_lines(fit, row, names, shown)]
@@ -93,7 +102,9 @@ def cards(fit: Posterior) -> list[str]:
                 "named counts as the end of that range."
             )
         if len(shown) < len(fit.columns):
-            notes.append(f"These {len(shown)} of the {len(fit.columns)} columns most set the clusters apart.")
+            notes.append(
+                f"These {len(shown)} of the {len(fit.columns):,} columns most set the clusters apart."
+            )
         notes += ["The numbers of rows are estimated from the weights."] * fit.run.sharded
         notes.append("fit.clusters() has the whole table.")
     else:

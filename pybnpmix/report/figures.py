@@ -35,6 +35,7 @@ _TITLES = {
     "levels": "The levels in each cluster",
     "projection": "The clusters, in the view that best separates them",
     "profile": "What sets each cluster apart",
+    "relevance": "The columns on which the clusters rest",
     "residuals": "Residuals",
     "scatter": "The rows",
     "clusters": "The clusters' shares of the fit",
@@ -110,7 +111,8 @@ def _wanted(fit: Posterior, suitable: list[str]) -> dict[str, Plots]:
     # For a result of `fit`, the opening may already show the rows by cluster better than outlines would.
     crowded = "contour" in estimates and fit.partition().n_clusters > _FEW
     idle = {"projection", "profile"} & set(estimates) or (automatic and (crowded or not apart))
-    clusters = profile + [picture] * (not idle) + ["levels"] * apart
+    ranking = ["relevance"] * (apart and len(fit.columns) >= kinds.MANY_COLUMNS and not fit.regression)
+    clusters = profile + ranking + [picture] * (not idle) + ["levels"] * apart
     if several and not (automatic and is_curve(fit)):
         clusters += ["uncertainty", "similarity"] * apart + ["n_clusters"]
     sections = {

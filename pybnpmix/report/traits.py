@@ -8,6 +8,7 @@ from pybnpmix.inputs.cells import is_censored
 from pybnpmix.inputs.scaling import some_rows
 from pybnpmix.numerics.arrays import Bools, Floats
 from pybnpmix.posterior.posterior import Posterior
+from pybnpmix.posterior.relevance import told_columns
 from pybnpmix.posterior.traits import Trait, bin_cuts, column_traits
 from pybnpmix.report.wording import about, percent
 
@@ -58,8 +59,9 @@ def traits(fit: Posterior, members: Bools) -> list[Phrase]:
     rows = np.concatenate(
         [each[some_rows(len(each), _ROWS)] for each in map(np.flatnonzero, (members, ~members))]
     )
-    for j, (name, labels) in enumerate(zip(fit.columns, data.level_labels, strict=True)):
-        values = data.known[rows, j]
+    level_labels = data.level_labels
+    for j in (j for j in told_columns(fit) if not data.columns[j].alike):
+        name, labels, values = fit.columns[j], level_labels[j], data.known[rows, j]
         own, rest = (values[side & ~np.isnan(values)] for side in (members[rows], ~members[rows]))
         if (data.cells is not None and is_censored(data.cells[:, j]).any()) or not (len(own) and len(rest)):
             continue

@@ -169,7 +169,7 @@ def _check_columns(run: Run) -> None:
         same = same and np.array_equal(np.asarray(own.levels), np.asarray(column.levels))
         require(same, f"{column.name!r} is not of its kernel's kind")
         if column.link is not IDENTITY or column.interval:
-            low, high = latent_interval(column, data.select([j]).all_cells[:, 0]).T
+            low, high = latent_interval(column, data.column_cells(j)).T
             require(
                 (low <= high) & (low < np.inf) & (high > -np.inf), f"{column.name!r} has impossible values"
             )

@@ -84,13 +84,16 @@ class AdaptiveNormal(OnLatentScale):
     def _components(self, scaling: Scaling) -> Any:
         return FullFamily(scaling)
 
-    def columns(self, data: Dataset) -> tuple[Column, ...]:
+    def _linked_columns(self, data: Dataset) -> tuple[Column, ...]:
         require_columns("censored", self.censored or (), data.y_names)
         ends = open_ends(data.all_cells).tolist()
-        columns = tuple(
+        return tuple(
             replace(column, open_ends=tuple(own)) if column.name in (self.censored or ()) else column
             for column, own in zip(super().columns(data), ends, strict=True)
         )
+
+    def columns(self, data: Dataset) -> tuple[Column, ...]:
+        columns = self._linked_columns(data)
         return columns if self.regression else with_derivations(columns, data.y, data.known)
 
     def _scaling(self, data: Dataset) -> Scaling:
@@ -98,7 +101,7 @@ class AdaptiveNormal(OnLatentScale):
         found = np.column_stack([scaling.centre, scaling.scale])
         for j, column in enumerate(data.columns):
             if any(column.open_ends):
-                found[j] = fitted_normal(column, data.select([j]).all_cells[:, 0], *found[j])
+                found[j] = fitted_normal(column, data.column_cells(j), *found[j])
         return Scaling(*found.T.copy())
 
     def _normal_family(self, data: Dataset) -> Family:

@@ -17,6 +17,7 @@ import pandas as pd
 
 from pybnpmix.columns.latent import latent_interval, modelled
 from pybnpmix.columns.links import IDENTITY
+from pybnpmix.families.wide import WideFamily
 from pybnpmix.inputs.cells import is_exact
 from pybnpmix.inputs.scaling import Scaling, robust_scaling
 from pybnpmix.numerics.arrays import Floats, Ints
@@ -185,6 +186,11 @@ def replicates_of(posterior: Posterior) -> Replicates | None:
     gaps = posterior.data.x_gaps
     if not posterior.has_mixtures or (gaps is not None and gaps.any(axis=1).mean() > 0.9):
         return None
+    if isinstance(family := posterior.family, WideFamily) and family.p > _COLUMNS:
+        some = evenly(family.p, _COLUMNS).tolist()
+        posterior = Posterior(
+            replace(posterior.run, data=posterior.run.data.select(some), family=family.select(some))
+        )
     try:
         replicates = Replicates(posterior)
         replicates.simulated  # noqa: B018

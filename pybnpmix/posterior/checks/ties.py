@@ -33,7 +33,7 @@ def _share_on_ties(codes: Ints, labels: Ints) -> float:
 
 def _mass_remedy(posterior: Posterior, column: int, value: float) -> str:
     """Says how to model a point mass, which `AdaptiveNormal` gives to a bound that some value equals."""
-    family, cells = posterior.family, posterior.data.all_cells[:, column]
+    family, cells = posterior.family, posterior.data.column_cells(column)
     aside = "report their share and fit the other rows on their own, or leave the column out."
     if family is not None and family.regression and not posterior.run.automatic:
         return aside.capitalize()

@@ -8,7 +8,7 @@ import pandas as pd
 
 from pybnpmix.families.contract import Family
 from pybnpmix.inputs import remedies
-from pybnpmix.inputs.messages import listing
+from pybnpmix.inputs.messages import listing, unquoted
 from pybnpmix.posterior.densities import Query
 from pybnpmix.posterior.mixtures import Mixtures, Points, density
 from pybnpmix.posterior.modes.climbing import by_climbing
@@ -69,7 +69,7 @@ def mode_table(posterior: Posterior, query: Query) -> pd.DataFrame:
     else:
         raise ValueError(
             "Modes in several columns need normal or t components. Choose one column with "
-            f"{remedies.argument('dimension')}, from {', '.join(data.y_names)}."
+            f"{remedies.argument('dimension')}, from {unquoted(data.y_names)}."
         )
     rows = mass * (posterior.run.n_rows if at.group is None else np.count_nonzero(data.group == at.group[0]))
     probability, size = (rows >= np.minimum(_IN_A_DRAW, 0.1 * rows.max())).mean(axis=0), rows.mean(axis=0)

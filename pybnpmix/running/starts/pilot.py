@@ -110,7 +110,7 @@ def _clusters(data: Dataset, model: Model, family: Family, rng: np.random.Genera
 def _halves(pilot: _Pilot, across: bool, rng: np.random.Generator) -> Ints:
     """Labels that cut the largest components in two: ``across`` their longest axis, or into core and rim."""
     labels, sizes = pilot.chain.z.copy(), np.bincount(pilot.chain.z)
-    values = pilot.chain.rows.by_row[: len(labels), 1:]
+    values = pilot.chain.rows.by_row[: len(labels), 1 : 1 + pilot.chain.kernel.width]
     depth = None if across else log_masses(pilot.chain)[labels, np.arange(len(labels))]
     for k in np.argsort(-sizes)[: min(max(_PIECES - len(sizes), 0), np.count_nonzero(sizes > _LEAST))]:
         rows = np.flatnonzero(labels == k)
