@@ -32,6 +32,7 @@ ARGUMENTS: dict[Any, dict[str, Any]] = {
     kernels.KnownCovarianceNormal: {"Sigma": 1},
     kernels.Product: {"parts": {1: kernels.Normal(), 2: kernels.Poisson()}},
     kernels.AdaptiveProbit: {"labels": ["sex"]},
+    kernels.Alike: {"kernel": kernels.Normal()},
     kernels.Linked: {"kernel": kernels.Normal()},
     kernels.Custom: {"log_density": lambda y, a: -a, "log_prior": lambda a: 0, "draw_prior": lambda rng: 0},
     weights.Custom: {"draw": lambda rng, j, previous: 0.5, "log_density": lambda v, j, previous: 0},

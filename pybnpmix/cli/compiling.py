@@ -11,6 +11,7 @@ import pandas as pd
 from pybnpmix.bnpmix.fits import DDPdensity, PYdensity, PYregression
 from pybnpmix.fitting.automatic import fit
 from pybnpmix.fitting.large import LARGE
+from pybnpmix.inputs.limits import NARROW
 from pybnpmix.result import BNPdens
 
 _ROWS, _SWEEPS = 60, 16
@@ -37,6 +38,10 @@ def _calls() -> Iterator[tuple[str, Callable[[], BNPdens]]]:
     )
     for columns in (*sets, ["many"], ["few", "many"]):
         yield "tables", partial(automatic, table[columns])
+    noise = pd.DataFrame(np.random.default_rng(1).normal(size=(len(table), NARROW))).add_prefix("noise")
+    for columns in ([*"abc"], ["a", "b", "gaps", "few"]):
+        yield "tables", partial(automatic, table[columns].join(noise.iloc[:, :20].round(1)))
+    yield "tables", partial(automatic, table.join(noise))
     for columns in sets[::4]:
         yield "groups", partial(automatic, table[columns], group=table["few"])
     for response in (["c"], ["rounded"], ["few"], ["c", "gaps"]):

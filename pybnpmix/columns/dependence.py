@@ -12,8 +12,8 @@ from scipy.special import chdtrc
 from pybnpmix.columns.directions import components
 from pybnpmix.numerics.arrays import Floats
 
-#: The chance that an unrelated column is joined to another.
-_FALSE_LINK = 0.01
+#: The chance that an unrelated column is joined to another. One such column can hide most clusters.
+_FALSE_LINK = 0.001
 #: The numbers of terms of each column in the tests. The last is also the most levels that are kept apart.
 _TERMS = (1, 2, 4, 8)
 

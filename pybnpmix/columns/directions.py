@@ -32,6 +32,10 @@ _RATIOS = np.append(0, 4.0 ** np.arange(11))[:, None]
 _ROUNDS = 6
 #: A column's noise is at least this share of its standard deviation, as it is where others determine it.
 _LEAST_NOISE = 1e-3
+#: A weight counts at least this share of a column's variance as noise, or a pair of copies would lead.
+_LEAST_LEFT = 0.01
+#: No weight is quite 0, so that a given number of directions can be found in noise.
+_TINY = 1e-6
 
 
 def _leading(x: Floats, start: Floats, steps: int) -> tuple[Floats, Floats]:
@@ -53,15 +57,17 @@ def components(x: Floats, count: int | None = None, start: Floats | None = None)
     if start is not None:
         block[:, : start.shape[1]] = start[:, : block.shape[1]]
     u, products = _leading(x, block, 6 if start is None else 2)
-    left, least = (x**2).sum(axis=0), _LEAST_NOISE**2 * (x**2).sum(axis=0) + 1e-100
+    squares = x**2
+    left = [squares.sum(axis=1), squares.sum(axis=0)]
+    least = [_LEAST_NOISE**2 * own + 1e-100 for own in left]
     for q in range(0 if count else wanted):
-        variances = np.maximum(left, least) / (n - 1 - q)
-        # Columns of unequal variance count as fewer of equal variance.
-        a, b = math.sqrt(n - 1 - q), variances.sum() / np.linalg.norm(variances)
+        # Rows or columns of unequal variance count as fewer of equal variance.
+        a, b = (own.sum() / np.linalg.norm(own) for own in map(np.maximum, left, least))
+        a, size = a * math.sqrt(1 - (1 + q) / n), products[:, q] @ products[:, q]
         edge = (a + b) ** 2 + 3 * (a + b) * (1 / a + 1 / b) ** (1 / 3)  # Tracy and Widom's 99.8% point
-        if products[:, q] @ products[:, q] < edge * variances.sum() / b**2:
+        if size < edge * max(left[1].sum(), least[1].sum()) / (a * b) ** 2:
             return u[:, :q]
-        left = left - products[:, q] ** 2
+        left = [left[0] - size * u[:, q] ** 2, left[1] - products[:, q] ** 2]
     return u[:, :wanted]
 
 
@@ -81,11 +87,12 @@ def _correlated(x: Floats) -> Floats:
     return largest * (largest > t / np.sqrt(n - 2 + t**2))  # type: ignore[no-any-return]
 
 
-def _shrinkage(x: Floats, factors: Floats, weights: Floats | float = 0.0) -> Floats:
-    """Gives the posterior mean of g / (1 + g) in each column's regression on the factors (Zellner, 1986).
+def _weigh(x: Floats, factors: Floats, weights: Floats | float = 0.0) -> tuple[Floats, Floats]:
+    """Gives the shrinkage of each column's regression on the factors, and that over the spread left by them.
 
-    The distribution of g over the columns is estimated by EM, and has a mass at 0 for those that share none.
-    A column's own part in the factors, which its ``weights`` gave it, is no evidence and is taken out.
+    The shrinkage is the posterior mean of g / (1 + g) (Zellner, 1986). The distribution of g over the columns
+    is estimated by EM, and has a mass at 0 for those that share nothing. A column's own part in the factors,
+    which its ``weights`` gave it, is no evidence and is taken out.
     """
     (n, q), products, squares = factors.shape, factors.T @ x, (x**2).sum(axis=0) + 1e-100
     own = weights**2 * squares / (((products * weights) ** 2).sum(axis=1, keepdims=True) + 1e-100)
@@ -94,20 +101,21 @@ def _shrinkage(x: Floats, factors: Floats, weights: Floats | float = 0.0) -> Flo
     odds, shares = np.exp(logs - logs.max(axis=0)), np.ones(len(_RATIOS))
     for _ in range(100):
         shares = shares * (odds @ (1 / (shares @ odds))) / x.shape[1] + 1e-100
-    return (shares * (_RATIOS / (1 + _RATIOS))[:, 0]) @ odds / (shares @ odds)  # type: ignore[no-any-return]
+    shrinkage = (shares * (_RATIOS / (1 + _RATIOS))[:, 0]) @ odds / (shares @ odds) + _TINY
+    return shrinkage, shrinkage / np.sqrt(np.maximum(1 - explained * shrinkage, _LEAST_LEFT))
 
 
-def _factors(x: Floats, count: int | None) -> tuple[Floats, Floats]:
-    """Gives the (n, q) factors and the columns' shrinkage. A few related columns would be lost among all."""
+def _factors(x: Floats, count: int | None) -> tuple[Floats, Floats, Floats]:
+    """Gives the (n, q) factors with what `_weigh` gives. A few related columns would be lost among all."""
     factors, related = components(x, count), _correlated(x) > 0
     if 1 < related.sum() < len(related) / 2:
         factors = np.linalg.qr(np.hstack([factors, components(x[:, related])]))[0]
-    weights = _shrinkage(x, factors)
+    shrinkage, weights = _weigh(x, factors)
     for _ in range(_ROUNDS):
         if factors.shape[1]:
-            factors = components(x * (weights + 1e-6), count, factors)
-            weights = _shrinkage(x, factors, weights + 1e-6)
-    return factors, weights * bool(factors.shape[1])
+            factors = components(x * weights, count, factors)
+            shrinkage, weights = _weigh(x, factors, weights)
+    return factors, shrinkage * bool(factors.shape[1]), weights
 
 
 def _two_peaked(x: Floats) -> Floats:
@@ -136,7 +144,7 @@ def _own_directions(x: Floats, seen: Bools, shrinkage: Floats, smooth: Bools, ro
 
 
 def _regress(
-    bounds: Floats, factors: Floats, shrinkage: Floats, centre: Floats, sd: Floats
+    bounds: Floats, factors: Floats, shrinkage: Floats, weights: Floats, centre: Floats, sd: Floats
 ) -> tuple[Floats, Floats, Floats, Floats]:
     """Fits the columns on the factors by EM. Gives the centres, noise, loadings and the expected values."""
     (n, q), widths = factors.shape, np.diff(bounds)[..., 0]
@@ -150,7 +158,7 @@ def _regress(
         # Newton's step for the centre, since EM's would creep where most cells are open.
         centre = centre + np.clip(shift / np.maximum(1 - lost / (n * noise**2), 1e-3), -noise, noise)
         if q:
-            tame = np.clip(gaps / sd, -_TAME, _TAME) * shrinkage
+            tame = np.clip(gaps / sd, -_TAME, _TAME) * weights
             factors = np.linalg.qr(tame @ (tame.T @ factors))[0]
         loadings = factors.T @ gaps * shrinkage
         fitted = factors @ loadings
@@ -166,10 +174,10 @@ def find_directions(bounds: Floats, count: int | None = None) -> Floats:
     """
     n, p = bounds.shape[:2]
     bounds, seen = np.where(np.isinf(bounds), bounds, bounds.clip(-FAR, FAR)), ~is_missing(bounds)
-    centre, sd, _, gaps = _regress(bounds, np.zeros((n, 0)), np.zeros(p), np.zeros(p), np.ones(p))
+    centre, sd, _, gaps = _regress(bounds, np.zeros((n, 0)), *np.zeros((3, p)), np.ones(p))
     x = np.clip(gaps / sd, -_TAME, _TAME)
     x -= x.mean(axis=0)
-    factors, shrinkage = _factors(x, count)
+    factors, shrinkage, weights = _factors(x, count)
     widest = np.where(seen, np.diff(bounds)[..., 0], 0).max(axis=0)
     own, smooth = np.zeros(0, np.int64), widest < sd
     if count is None:
@@ -179,11 +187,11 @@ def find_directions(bounds: Floats, count: int | None = None) -> Floats:
         if len(few) <= MOST // 2 and smooth[few].all() and shared[:, few].sum() > 0.9 * shared.sum():
             own, factors = few, factors[:, :0]
         own = np.append(own, _own_directions(x, seen, shrinkage, smooth, MOST - factors.shape[1] - len(own)))
-    shrinkage[own] = 0
-    centre, noise, loadings, _ = _regress(bounds, factors, shrinkage + 1e-9, centre, sd)
+    shrinkage[own] = weights[own] = 0
+    centre, noise, loadings, _ = _regress(bounds, factors, shrinkage, weights, centre, sd)
     alone = np.zeros((p, len(own)))
     alone[own, np.arange(len(own))], loadings[own] = noise[own], 0
     noise[own] = np.maximum(_LEAST_NOISE * noise[own], widest[own] / math.sqrt(12))
     basis, lengths, _ = np.linalg.svd(loadings / noise[:, None], full_matrices=False)
-    loadings = np.hstack([(basis * lengths * noise[:, None])[:, lengths > FAINT], alone])
+    loadings = np.hstack([basis * np.maximum(lengths, FAINT) * noise[:, None], alone])
     return np.column_stack([centre, noise, loadings if loadings.size else FAINT * noise / math.sqrt(p)])

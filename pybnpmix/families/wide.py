@@ -27,7 +27,7 @@ from pybnpmix.numerics.layout import Layout
 from pybnpmix.numerics.within import draw_within, normal_within
 
 #: A marginal of up to this many columns has a whole covariance matrix, as plots and modes need.
-_FEW = 10
+FEW = 10
 #: The pairs of a component and a row that are conditioned at once, and the least weight that counts.
 _PAIRS, _NEGLIGIBLE = 4096, 1e-4
 
@@ -148,7 +148,7 @@ class WideFamily(Family):
 
         That error is the one of a column's regression on the scores, by the normal approximation.
         """
-        if len(columns) > _FEW:
+        if len(columns) > FEW:
             return self.select(columns), atoms
         numbers, labels = ([j for j in columns if (j in self.labels) == which] for which in (False, True))
         sources = [j for j in numbers + labels for _ in self._latents([j])]

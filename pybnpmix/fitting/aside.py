@@ -15,6 +15,7 @@ from pybnpmix.fitting.trials import clear_gain, held_out, trial_rows
 from pybnpmix.inputs.cells import is_censored
 from pybnpmix.inputs.scaling import some_rows
 from pybnpmix.kernels.alike import Alike
+from pybnpmix.kernels.product import Product
 from pybnpmix.observations.dataset import Dataset
 from pybnpmix.samplers.model import Model, choose_model
 
@@ -26,44 +27,41 @@ Blocks = tuple[tuple[str, ...], ...]
 
 
 def _mixture_gain(data: Dataset, described: Callable[[Dataset], tuple[Dataset, Model]]) -> float:
-    """Gives the held-out log density that a block's own mixture clearly gains over one component, or 0."""
-    if (some := trial_rows(replace(data, columns=()))) is None or len(some.y_names) < 2:
+    """Gives the held-out log density that a block's own mixture clearly gains over one component, or 0.
+
+    A block that cannot be tried counts as the best of all.
+    """
+    if (some := trial_rows(replace(data, columns=()))) is None:
         return np.inf
     some, model = described(some)
+    if isinstance(model.kernel, Product):
+        return np.inf
     single = choose_model(some, Alike(model.kernel), model.weights, model.method)
     return clear_gain(held_out(some, model), held_out(*single))
 
 
-def find_aside(data: Dataset, described: Callable[[Dataset], tuple[Dataset, Model]]) -> tuple[Blocks, bool]:
-    """Gives the blocks to set aside, and whether the others show clusters. ``data`` has its columns."""
-    columns, cells, p, rows = data.columns, data.all_cells, len(data.y_names), some_rows(len(data.y), _ROWS)
+def find_aside(data: Dataset, described: Callable[[Dataset], tuple[Dataset, Model]]) -> Blocks:
+    """Gives the blocks to set aside, for data that has its columns. ``described`` makes a block's model."""
+    columns, p, rows = data.columns, len(data.y_names), some_rows(len(data.y), _ROWS)
     known = data.known if data.group is None else np.column_stack([data.known, data.group])
     labelled = [column.categorical for column in columns] + [True] * (data.group is not None)
     blocks = independent_blocks(known[rows], labelled)
     # The tests see only exact values, and a column that goes with the groups may be what sets them apart.
-    needed = {
-        p,
-        *np.flatnonzero(is_censored(cells).any(axis=0)),
-        *(j for j in range(p) if columns[j].derivation),
-    }
-    free = [block for block in blocks if not needed.intersection(block)]
-    lone = [block for block in free if len(block) == 1]
-    joint = [block for block in free if len(block) > 1 and not any(labelled[j] for j in block)]
-    if len(blocks) == 1 or not (lone or len(joint) > 1):
-        return (), False
+    needed = {p, *(j for j in range(p) if columns[j].derivation or is_censored(data.column_cells(j)).any())}
+    free = [block for block in blocks if not needed.intersection(block)] if len(blocks) > 1 else []
+    lone, joint = ([block for block in free if (len(block) > 1) == sort] for sort in (False, True))
 
     def margin(j: int) -> float:
-        return normalised(columns[j], cells[:, j])[1]
+        return normalised(columns[j], data.column_cells(j))[1]
 
     own = [margin(j) for (j,) in lone]
-    rivals = any(own) or len(joint) > 1 or p > len(lone) + 1
+    # A block has at least the evidence of any one of its columns, which is cheaper to find than its own.
+    linked = [j for block in blocks if len(block) > 1 for j in block if j < p]
+    best = max([0.0, *map(margin, linked if any(own) else ())])
+    rivals = max(own, default=0) >= best + STRONG or len(joint) > 1
     gains = [_mixture_gain(data.select(block), described) if rivals else 0.0 for block in joint]
-    # A block has at least the evidence of any one of its columns, which short chains can miss.
-    linked = [j for block in blocks if len(block) > 1 for j in block if j < p and any(own)]
-    best = max([0.0, *gains, *map(margin, linked)])
+    best = max([best, *gains])
     aside = [block for block, gain in zip(lone, own, strict=True) if gain < best + STRONG]
-    clustered = any(gains) or len(aside) < len(lone)
-    aside += [block for block, gain in zip(joint, gains, strict=True) if clustered and not gain]
-    if sum(map(len, aside)) == p:
-        return (), False
-    return tuple(tuple(data.y_names[j] for j in block) for block in aside), clustered
+    if any(gains) or len(aside) < len(lone):
+        aside += [block for block, gain in zip(joint, gains, strict=True) if not gain]
+    return tuple(tuple(data.y_names[j] for j in block) for block in aside) if sum(map(len, aside)) < p else ()

@@ -133,11 +133,10 @@ def _shaped(
         def model(rows: Dataset, own: Plan = plan) -> tuple[Dataset, Model]:
             return _described(own, sampler, rows, proposals[0])
 
-        aside, clustered = find_aside(model(data)[0], model) if _in_normal(plan) > 1 else ((), False)
-        split = replace(plan, aside=aside)
+        split = plan.setting_aside(data, find_aside(model(data)[0], model), large=sampler is not None)
         if _in_normal(plan) <= _FULL:
-            return best_proposal(data, model, [plan, split][: 1 + bool(aside)]), proposals
-        if clustered and _in_normal(split) <= _FULL:
+            return best_proposal(data, model, [plan, split][: 1 + bool(split.aside)]), proposals
+        if _in_normal(split) <= _FULL:
             return split, proposals
     plan = plan.widened(data, declared) if _can_widen(data, plan) else plan
     return plan, plan.proposals(data)

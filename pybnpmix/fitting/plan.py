@@ -131,6 +131,11 @@ class Plan:
         """The censored columns with one bound. They take a log scale, since no trial sees their tail."""
         return [name for name in self.censored if np.isfinite(support_of(self.kinds[name])).sum() == 1]
 
+    def setting_aside(self, data: Dataset, aside: Blocks, large: bool) -> "Plan":
+        """Gives the plan with some blocks set aside, which may leave room for more probits."""
+        kinds = self.kinds | {name: "continuous" for block in aside for name in block}
+        return replace(self, aside=aside, probits=[] if large else _probits(data, kinds))
+
     def widened(self, data: Dataset, declared: Mapping[str, Kind]) -> "Plan":
         """Gives the plan of a wide table, where numbers with few values are likelier counts than codes."""
         codes = (n for n, kind in self.kinds.items() if kind == "categorical" and n not in data.categories)
@@ -162,9 +167,9 @@ class Plan:
     def _alike_parts(self, names: list[str], scales: Mapping[str, Scale]) -> dict[tuple[str, ...], Kernel]:
         """Makes a part for each block that is set aside, one for the lone numbers and one for the labels."""
         blocks = [own for block in self.aside if (own := tuple(name for name in block if name in names))]
-        parts: dict[tuple[str, ...], Kernel] = {
-            block: AdaptiveNormal(**self._settings(block, scales)) for block in blocks if len(block) > 1
-        }
+        parts: dict[tuple[str, ...], Kernel] = {}
+        for block in (block for block in blocks if len(block) > 1):
+            parts |= self._own_parts(list(block), scales)
         settings = self._settings(lone := [block[0] for block in blocks if len(block) == 1], scales)
         del settings["censored"]
         parts[tuple(settings["types"])] = Linked(DiagonalNormal(), **settings)

@@ -21,7 +21,7 @@ _HIGH = 0.5
 def relevance(fits: Fits, sheet: Sheet) -> None:
     """Draws a line for each of the most relevant columns, or of those that ``dimension`` names."""
     fit, options = reading.lead(fits), sheet.options
-    every = values = relevance_table(fit, options.partition)["relevance"]
+    values = relevance_table(fit, options.partition)["relevance"]
     if options.dimension is not None:
         named = [fit.columns[j] for j in read_dimension(options.dimension, tuple(fit.columns))]
         values = values[values.index.isin(named)]
@@ -39,5 +39,7 @@ def relevance(fits: Fits, sheet: Sheet) -> None:
     if not fit.labels(options.partition).any():
         sheet.note("There is one cluster, so no column is relevant.")
     elif len(shown) < len(values):
-        high = count(int((every > _HIGH).sum()), "column")
-        sheet.note(f"The {len(shown)} most relevant of {len(values):,}. In all, {high} above {_HIGH}.")
+        sheet.note(
+            f"The {len(shown)} most relevant of {len(values):,} columns. It is above {_HIGH} in "
+            f"{count(int((values > _HIGH).sum()), 'column')}."
+        )

@@ -7,7 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from pybnpmix.families.wide import FEW
 from pybnpmix.inputs import remedies, validate
+from pybnpmix.inputs.messages import warn
 from pybnpmix.inputs.table import as_points
 from pybnpmix.numerics.arrays import Floats
 from pybnpmix.numerics.memory import require_memory
@@ -20,6 +22,12 @@ from pybnpmix.posterior.mixtures import Mixtures, Points, Reading, density, log_
 from pybnpmix.posterior.new_values import NewValues
 from pybnpmix.posterior.points import Given, Located, locate, pair, read_columns, read_given
 from pybnpmix.posterior.posterior import PREDICTION_DRAWS, Posterior
+from pybnpmix.warnings import FitWarning
+
+_HELD = (
+    "This band is too narrow: in so many columns it leaves out the error of the directions, which were "
+    f"estimated once. Ask about at most {FEW} columns, with those that are given, for a band that has it."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,6 +101,8 @@ def _report(mixtures: Mixtures, reading: Reading, located: Located, query: Query
         return mixtures.mean(reading, points)
     band = "pointwise" if query.band is True else query.band
     kind = validate.choice("band", band, ("pointwise", "simultaneous"))
+    if mixtures.family.wide:
+        warn(_HELD, FitWarning)
     level = validate.number("level", query.level, 0, 1)
     if kind == "pointwise":
         low, high = bands.pointwise(mixtures, reading, points, ((1 - level) / 2, (1 + level) / 2))

@@ -49,8 +49,7 @@ def _new_rows(posterior: Posterior, rows: Any, x: Any, group: Any) -> tuple[Poin
     if is_table(rows) and table.named and (data.named_y or set(names) <= set(table.frame.columns)):
         if data.x is None and not set(names) & set(table.frame.columns):
             table.select(names)  # says which columns are wanted
-        absent = {name: np.nan for name in names if name not in table.frame.columns}
-        points = read(table.frame.assign(**absent))
+        points = read(table.frame.reindex(columns=table.frame.columns.union(names, sort=False)))
     else:
         every = names if data.form is None or table.frame.shape[1] != data.width else tuple(data.form.like)
         table = as_points(rows, "rows", every if data.x is None else names, by_name=False)

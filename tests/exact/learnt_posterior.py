@@ -28,6 +28,13 @@ class Case:
     df: float | None = None
     #: False takes rounded values for exact ones, which is a control.
     intervals: bool = True
+    #: For scores, which are standardised already: by row, the standard deviation of each one's error.
+    errors: np.ndarray | None = None
+
+    @property
+    def scaling(self):
+        own = self.y[:N].mean(axis=0), self.y[:N].std(axis=0)
+        return own if self.errors is None else (0 * own[0], 1 + 0 * own[1])
 
     @property
     def kernel(self):
@@ -55,7 +62,7 @@ def _unknowns(case, z):
 
     z holds log d, log k0, and then the normal scores of everything else.
     """
-    p, scale = len(case.resolution), case.y[:N].std(axis=0)
+    p, (centre, scale) = len(case.resolution), case.scaling
     steps = np.array(case.resolution) / scale
     d, k0 = np.exp(z[:p].clip(-60, 10)), np.exp(z[p].clip(-60, 10))
     floor = steps[:, None] ** 2 / 4 + LEAST_VARIANCE
@@ -80,9 +87,11 @@ def _unknowns(case, z):
     for a in range(p):  # the rounding factor, at column a's variance given the later ones
         later = psi[a, -1] ** 2 / psi[-1, -1] if a < p - 1 else 0
         log_prior -= steps[a] ** 2 / (2 * np.maximum(psi[a, a] - later, 1e-300))
-    rows = np.repeat(((case.y - case.y[:N].mean(axis=0)) / scale)[..., None], len(k0), axis=2)
+    rows = np.repeat(((case.y - centre) / scale)[..., None], len(k0), axis=2)
     for a in np.flatnonzero(steps * case.intervals):
         rows[:N, a] += [steps[a] * (ndtr(normal()) - 0.5) for _ in range(N)]
+    for i, a in () if case.errors is None else np.argwhere(case.errors):
+        rows[i, a] += case.errors[i, a] * normal()
     weights = np.ones((N + 1, len(k0)))
     if case.df:
         weights = np.array([gamma(case.df / 2) / (case.df / 2) for _ in range(N + 1)])
@@ -153,7 +162,8 @@ def _weighted_likelihoods(case, centre, root, seed, points):
 def _proposal(case):
     """Its centre and the root of its covariance, fitted to the posterior."""
     p, rounded = len(case.resolution), np.count_nonzero(case.resolution) * case.intervals
-    centre = np.zeros(p + 3 + p * (p + 1) // 2 + N * rounded + (N + 1) * bool(case.df))
+    latent = N * rounded + np.count_nonzero(case.errors)
+    centre = np.zeros(p + 3 + p * (p + 1) // 2 + latent + (N + 1) * bool(case.df))
     centre[: p + 1], root = -2, np.eye(len(centre))
     for seed in range(2):
         z, found = _weighted_likelihoods(case, centre, root, 100 + seed, [None])
@@ -180,7 +190,7 @@ def _posterior(case, evidence, prior):
         return exact_posterior(np.ones((1 << N, 2)), joint)
 
     first, second = at(0), at(1)
-    return first | {"density": np.append(first["density"], second["density"]) / case.y[:N].std(axis=0).prod()}
+    return first | {"density": np.append(first["density"], second["density"]) / case.scaling[1].prod()}
 
 
 def posterior(case, prior, error):

@@ -63,7 +63,7 @@ CASES = [
     Case("neal3-sweeps", "partly-seen"),
     *(Case("neal3", "adaptive-rounded", n=n) for n in (8, 40)),
     Case("neal3", "adaptive-rounded", "mixture-of-finite"),
-    Case("neal3-sweeps", "probit"),
+    *(Case("neal3-sweeps", kernel) for kernel in ("probit", "product-alike", "directions-gaps")),
     Case("blocked-sweeps", "regression-hyper", "logit"),
     Case("neal2-sweeps", "product-rounded"),
     Case("neal8-sweeps", "student-rounded"),
@@ -75,7 +75,7 @@ CASES = [
     *(
         Case(move, kernel)
         for move in ("latent", "relocation")
-        for kernel in ("diagonal-censored", "table", "probit")
+        for kernel in ("diagonal-censored", "table", "probit", "directions-gaps")
     ),
     *(Case(move, "normal-by-two", "kernel") for move in KERNEL_WEIGHTS),
     Case("candidates", "lines-incomplete", "kernel"),

@@ -390,7 +390,9 @@ def test_nothing_is_left_out_of_the_harness():
         kernels.Categorical,
         kernels.Linked,
         kernels.AdaptiveRegression,
-    }  # test_tables, test_regression
+        kernels.AdaptiveFactor,
+        kernels.Alike,
+    }  # test_tables, test_regression, test_wide
     assert {type(kernel) for kernel, *_ in KERNELS.values()} | in_reference == {
         getattr(kernels, name) for name in kernels.__all__
     }

@@ -79,7 +79,7 @@ def test_every_kind_has_a_file_of_each_version():
     kinds = {*KINDS, "variational", "from_r"}
     assert list(RECORDED) == [f"version{number}" for number in range(1, VERSION + 1)]
     assert set(RECORDED["version1"]) >= kinds - LATER_KINDS
-    assert set(RECORDED["version2"]) >= kinds - {"linked", "probit"} | {"automatic"}
+    assert set(RECORDED["version2"]) >= kinds - {"linked", "probit", "wide", "alike"} | {"automatic"}
     assert set(RECORDED["version3"]) >= kinds | {"automatic", "automatic_table", "automatic_times"}
 
 

@@ -18,7 +18,7 @@ resource = pytest.importorskip("resource")
 CALLS = {
     "prepare(range(10**9))": f"y has 1,000,000,000 rows, and the limit is {limits.ROWS:,}",
     "prepare(np.broadcast_to(1.0, (10**9, 2)))": "y has 1,000,000,000 rows",
-    "prepare(y[:50_000].reshape(10, 5000))": f"y has 5,000 columns, and the limit is {limits.COLUMNS:,}",
+    "prepare(y.reshape(1, -1))": f"y has 200,000 columns, and the limit is {limits.COLUMNS:,}",
     "prepare(y[:10], y[:50_000].reshape(10, 5000))": "x has 5,001 coefficients, and the limit",
     "prepare(y, group=k // 2)": f"group has 100,000 groups, and the limit is {limits.GROUPS:,}",
     "prepare(y, data[['f']])": f"'f' has 50,000 levels, and the limit is {limits.LEVELS:,}",

@@ -110,6 +110,9 @@ MAKERS = {
     "two rows": lambda: sample([[1.0, 2.0], [2.0, 5.0]]),
     "three rows": lambda: sample([1.0, 2.0, 5.0], [0.0, 1.0, 3.0]),
     "wide": lambda: sample(noise(60, 25), kernel=bnp.kernels.DiagonalNormal()),
+    "many columns": lambda: quick_fit(
+        noise(60, 150) + 3 * np.eye(3).repeat(10, axis=1)[np.arange(60) % 3].repeat(5, axis=1)
+    ),
     "offset": lambda: sample(1e9 + noise(80), 1e7 * noise(80, 2)[:, 0]),
     "outlier": lambda: sample(np.append(noise(200), 500), kernel=bnp.kernels.Normal(b0=1, k0=1e-5)),
     "35 clusters": lambda: spread_clusters(35),
@@ -194,6 +197,7 @@ QUICK = {
     "ten groups": ["distances"],
     "untidy": ["levels", "cdf", "survival", "projection", "profile"],
     "untidy regression": ["residuals"],
+    "many columns": [None, "relevance", "profile"],
     "one row": ["density"],
     "one draw": ["trace"],
     "ddp.rds": [None],

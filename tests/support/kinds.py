@@ -69,6 +69,17 @@ KINDS = {
             kernels.DiagonalNormal(), types={"waiting": "count"}, asinh={"eruptions": (2, 1)}
         ),
     ),
+    "wide": mixture(
+        UNTIDY.assign(mass=PENGUINS["body_mass_g"]),
+        kernel=kernels.AdaptiveFactor(directions=2, labels=["island"], types={"year": "ordinal"}),
+        na="impute",
+    ),
+    "alike": mixture(
+        FAITHFUL.assign(other=np.tile([0.0, 9.0], 20) + np.sin(np.arange(40))),
+        kernel=kernels.Product(
+            {(1, 2): kernels.AdaptiveNormal(), 3: kernels.Alike(kernels.AdaptiveNormal())}
+        ),
+    ),
     "curve": mixture(
         "waiting ~ eruptions",
         data=FAITHFUL,
@@ -78,6 +89,7 @@ KINDS = {
 }
 #: Those whose kernels or weights are newer than version 1 of the file format.
 LATER_KINDS = {"adaptive", "student", "hierarchical", "product", "untidy", "curve", "linked", "probit"}
+LATER_KINDS |= {"wide", "alike"}
 
 
 def where(fit):

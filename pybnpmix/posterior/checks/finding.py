@@ -23,7 +23,12 @@ def learns_prior(posterior: Posterior) -> bool:
 
 def fewer_columns(posterior: Posterior, name: str | None) -> str:
     """Says how a user of `fit` gets detail that the components cannot afford in all of a table's columns."""
-    if name is None:
+    if name is not None and posterior.wide:
+        return (
+            "A wide table's column has the same normal noise in every cluster. The clusters rest on the "
+            f"directions, and may well be right. For its own distribution, fit {name!r} with few others."
+        )
+    if name is None or (posterior.model is not None and posterior.model.kernel.whole_table):
         return "Fit the rows of the cluster that it concerns on their own, or fewer columns."
     declare = f"declare it with {remedies.argument('types')} if it has bounds, or is a count or a label."
     if posterior.univariate:

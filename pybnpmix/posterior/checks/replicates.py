@@ -15,12 +15,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pybnpmix.columns.column import Column
 from pybnpmix.columns.latent import latent_interval, modelled
 from pybnpmix.columns.links import IDENTITY
 from pybnpmix.families.wide import WideFamily
 from pybnpmix.inputs.cells import is_exact
 from pybnpmix.inputs.scaling import Scaling, robust_scaling
 from pybnpmix.numerics.arrays import Floats, Ints
+from pybnpmix.observations.dataset import Dataset
 from pybnpmix.posterior import imputation
 from pybnpmix.posterior.mixtures import Points
 from pybnpmix.posterior.posterior import Posterior
@@ -88,12 +90,12 @@ class Replicates:
         self.steps = posterior.resolution[self.columns] * [link is IDENTITY for link in self._links]
         count = int(np.clip(_CELLS // (len(self.rows) * len(free)), _LEAST_DRAWS, _MOST_DRAWS))
         #: A fit with few draws has each replicated several times.
-        self._draws: list[int] = np.resize(evenly(self.mixtures.segments, count), count).tolist()
+        self.draws: list[int] = np.resize(evenly(self.mixtures.segments, count), count).tolist()
         #: (draws, m, p) the rows with their gaps drawn; only one table if they have none.
         self.completed = np.stack(
             [
                 imputation.completed(self.mixtures, draw, self._labels(draw), self.points, self.rng)
-                for draw in self._draws[: 1 if self.points.cells is None else None]
+                for draw in self.draws[: 1 if self.points.cells is None else None]
             ]
         )
 
@@ -109,7 +111,7 @@ class Replicates:
     def simulated(self) -> Floats:
         """(draws, m, p) whole new tables, at the rows' own groups and covariates."""
         tables = []
-        for draw in self._draws:
+        for draw in self.draws:
             own = np.arange(*self.mixtures.starts[draw : draw + 2])
             totals = self._weights(own, self.points).cumsum(axis=0)
             picks = (totals < self.rng.random(len(self.points)) * totals[-1]).sum(axis=0)
@@ -159,7 +161,7 @@ class Replicates:
     def pairs(self) -> list[Pair]:
         """In each, every row keeps its component."""
         family, x, found = self.mixtures.family, self.points.x, []
-        for draw, observed in zip(self._draws, cycle(self.observed)):
+        for draw, observed in zip(self.draws, cycle(self.observed)):
             labels, line = self._labels(draw), np.zeros(1)
             if family.regression:
                 atoms = self.mixtures.atoms[self.mixtures.starts[draw] + labels]
@@ -179,6 +181,25 @@ class Replicates:
         """A recorded value as a message has it: by its label, if it has one."""
         labels = self.posterior.data.level_labels[self.columns[column]]
         return repr(labels[int(value)]) if labels else f"{value:.{digits}g}"
+
+
+def score_replicates(posterior: Posterior) -> Replicates:
+    """Replicates a wide table's scores, which are what its components describe."""
+    data, family, own = posterior.data, posterior.mixtures.family, posterior.data.own_rows
+    assert isinstance(family, WideFamily)
+    names = tuple(f"direction {h + 1}" for h in range(family.width))
+    scores = Dataset(np.zeros((len(data.y), len(names))), names, data.index, data.omitted, group=data.group)
+    scores = replace(scores, levels=data.levels, originals=data.originals, columns=tuple(map(Column, names)))
+    total = posterior.run.n_rows if posterior.run.partly_labelled else None
+    found = Replicates(
+        Posterior(replace(posterior.run, data=scores, family=family.inner, watched=None, total_rows=total))
+    )
+    drawn, rows = (
+        posterior.geometry.in_draws(posterior.observed, lambda: posterior.mixtures),
+        own.searchsorted(found.rows),
+    )
+    found.completed = np.stack([drawn(t, posterior.draws.labels[t, own]).values[rows] for t in found.draws])
+    return found
 
 
 def replicates_of(posterior: Posterior) -> Replicates | None:

@@ -11,7 +11,7 @@ from pybnpmix.posterior.checks.length import check_length
 from pybnpmix.posterior.checks.levels import check_levels
 from pybnpmix.posterior.checks.patterns import check_patterns
 from pybnpmix.posterior.checks.predictive import check_predictive
-from pybnpmix.posterior.checks.replicates import replicates_of
+from pybnpmix.posterior.checks.replicates import replicates_of, score_replicates
 from pybnpmix.posterior.checks.spread import check_spread
 from pybnpmix.posterior.checks.ties import check_ties
 from pybnpmix.posterior.posterior import Posterior
@@ -24,9 +24,10 @@ def _run_checks(posterior: Posterior) -> dict[str, Finding]:
         }
     replicates = replicates_of(posterior)
     numeric = replicates if replicates and replicates.names else None
+    modelled = score_replicates(posterior) if posterior.wide else numeric
     found = {
-        "prior": numeric and check_spread(numeric),
-        "separation": numeric and check_hidden(numeric),
+        "prior": modelled and check_spread(modelled),
+        "separation": modelled and check_hidden(modelled),
         "ties": check_ties(posterior),
         "predictive": numeric and check_predictive(numeric),
         "residuals": check_patterns(posterior),

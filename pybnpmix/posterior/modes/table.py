@@ -67,8 +67,9 @@ def mode_table(posterior: Posterior, query: Query) -> pd.DataFrame:
     elif mixtures.family.unlinked.elliptical:
         location, mass = by_climbing(mixtures)
     else:
+        need = "fewer columns than this" if mixtures.family.wide else "normal or t components"
         raise ValueError(
-            "Modes in several columns need normal or t components. Choose one column with "
+            f"Modes in several columns need {need}. Choose one column with "
             f"{remedies.argument('dimension')}, from {unquoted(data.y_names)}."
         )
     rows = mass * (posterior.run.n_rows if at.group is None else np.count_nonzero(data.group == at.group[0]))

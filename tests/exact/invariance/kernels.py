@@ -225,6 +225,34 @@ def probits_rows(kernel, family, data, atoms, rng):
     return adaptive_rows(kernel, family.inner, data, atoms, rng)
 
 
+def directions(prior, family, owner, rng):
+    return adaptive({"grain": np.sqrt(family.directions.floor)}, family.inner, owner, rng)
+
+
+def directions_rows(kernel, family, data, atoms, rng):
+    """The scores, and in a row with gaps a report of them, with the precision that its gaps give."""
+    rows, q = np.tile(kernel.rows(family, data), (len(atoms) // len(data.y), 1)), family.width
+    rows[:, :q] = adaptive_rows(kernel, family.inner, data, atoms, rng)
+    if len(noisy := np.flatnonzero(rows[:, 2 * q :].any(axis=1))):
+        precision = np.zeros((len(noisy), q, q))
+        precision[:, *np.tril_indices(q)] = precision[:, *np.tril_indices(q)[::-1]] = rows[noisy, 2 * q :]
+        rows[noisy, q : 2 * q] = gaussian(rows[noisy, :q], np.linalg.inv(precision), len(noisy), rng)
+    return rows
+
+
+def alike(joint):
+    """One atom for each replicate, which all its clusters have."""
+
+    def draw(prior, family, owner, rng):
+        shared, common = joint.draw(prior, family, np.arange(replicates(owner)), rng)
+        return {f"inner.{name}": value for name, value in shared.items()} | {"common": common}, common[owner]
+
+    def rows(kernel, *others):
+        return joint.rows(kernel.kernel, *others)
+
+    return replace(joint, kernel=kernels.Alike(joint.kernel), draw=draw, rows=rows)
+
+
 def lines(prior, family, owner, rng):
     base = draw_base(grain(prior, family) ** 2 / 4 + LEAST_VARIANCE, family.d, replicates(owner), rng)
     slopes, factor = draw_lines(base, owner, rng)
@@ -383,6 +411,7 @@ KERNELS = {
     "adaptive": Joint(kernels.AdaptiveNormal(resolution=0), adaptive, 1, adaptive_rows),
     "adaptive-rounded": Joint(kernels.AdaptiveNormal(resolution=[0.8, 0.3]), adaptive, 2, adaptive_rows),
     "probit": Joint(kernels.AdaptiveProbit(labels=["y2"], resolution=0), probits, 2, probits_rows),
+    "directions": Joint(kernels.AdaptiveFactor(directions=2, resolution=0), directions, 5, directions_rows),
     "student": Joint(kernels.StudentT(resolution=0), adaptive, 1, adaptive_rows),
     "student-rounded": Joint(kernels.StudentT(df=3, resolution=[0.8, 0.3]), adaptive, 2, adaptive_rows),
     **METROPOLIS,
@@ -402,6 +431,8 @@ KERNELS |= {
     ),
     "product-conjugate": product(KERNELS["multivariate-hyper"], KERNELS["partly-seen"]),
     "product-rounded": product(KERNELS["normal"], KERNELS["adaptive-rounded"]),
+    "alike": alike(KERNELS["adaptive-rounded"]),
+    "product-alike": product(KERNELS["adaptive"], alike(KERNELS["adaptive-rounded"])),
     "product-mixed": product(KERNELS["poisson"], KERNELS["normal-hyper"], KERNELS["laplace"]),
 }
 GAPS, CENSORED = ("?..", ".?..", "?.?.."), (">[.?", ">?>.[")
@@ -416,6 +447,7 @@ PARTLY_KNOWN = {
     "adaptive-gaps": Joint(
         kernels.AdaptiveNormal(resolution=[0.3, 0, 0]), adaptive, 3, adaptive_rows, known=GAPS
     ),
+    "directions-gaps": replace(KERNELS["directions"], known=(*GAPS, *CENSORED)),
     "student-gaps": replace(KERNELS["student-rounded"], known=GAPS[:2]),
     "table": product(KERNELS["categorical"], replace(KERNELS["adaptive-rounded"], known=CENSORED)),
 }

@@ -81,6 +81,14 @@ def read_an_interval():
     return {"logpdf": np.asarray(fitted.logpdf(pd.DataFrame({"y": [pd.Interval(-1, 0), 0.5]})))}
 
 
+def read_scores_with_gaps():
+    fitted = fit(PARTLY_KNOWN["directions-gaps"], niter=2)
+    return {
+        "logpdf": np.asarray(fitted.logpdf([[0.3, np.nan, 0.1, np.nan, -1]])),
+        "merged": posterior_of(fitted).merged.labels,
+    }
+
+
 def read_with_gaps():
     fitted = fit(PARTLY_KNOWN["multivariate-censored"], niter=2)
     return {
@@ -114,6 +122,10 @@ CASES = {
     "launched splits": partial(run, KERNELS["multivariate"], sampler=samplers.SplitMerge(), n=60, niter=2),
     "t in more columns than a block": partial(run, Joint(kernels.StudentT(), None, 9), niter=2),
     "rank-one updates": partial(run, KERNELS["adaptive-rounded"], sampler=samplers.Neal3(), n=40, niter=2),
+    "rank-one updates of a product": partial(
+        run, KERNELS["product-alike"], sampler=samplers.Neal3(), niter=3
+    ),
+    "reading scores with gaps": read_scores_with_gaps,
     "a derived column": derived,
     "one row": partial(
         lambda: draws(bnp.fit_mixture([0.5], kernel=NORMAL.kernel, niter=4, seed=1, init="single"))
