@@ -65,6 +65,7 @@ nav:
       - vignettes/growth.md
       - vignettes/two_samples.md
       - vignettes/penguins.md
+      - vignettes/tissues.md
       - vignettes/priors.md
       - vignettes/paper.md
       - vignettes/with_r.md
@@ -74,6 +75,7 @@ nav:
       - tables.md
       - regression.md
       - groups.md
+      - wide.md
       - large.md
       - results.md
       - plots.md

@@ -23,6 +23,7 @@ from benchmarks import (
     start,
     tables,
     waiting,
+    wide,
 )
 from benchmarks.measure import machine
 
@@ -33,6 +34,7 @@ PARTS = {
     "python": python_peers.run,
     "growth": growth.run,
     "waiting": waiting.run,
+    "wide": wide.run,
     "large": large.run,
     "tables": tables.run,
     "regression": regression.run,
@@ -65,8 +67,8 @@ def main() -> None:
         "--rows",
         default="",
         metavar="REGEX",
-        help="only these rows of `release`, `answers`, `tables`, `regression`, `waiting` and `calibration`, "
-        "whose names are like 'compile DDPdensity', "
+        help="only these rows of `release`, `answers`, `tables`, `regression`, `waiting`, `wide` and "
+        "`calibration`, whose names are like 'compile DDPdensity', "
         "'sweep galaxy, Neal2', 'labelled iris', 'density claw' and 'curve linear'",
     )
     parser.add_argument("--call", default="fit", help="the function of pybnpmix that `answers` scores")

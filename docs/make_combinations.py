@@ -53,7 +53,8 @@ Slice that does. `docs/make_combinations.py` writes this page from the code.
 {kernels}
 
 A `Product` has the samplers that all of its parts have; its row is for conjugate parts. A `Custom` kernel with a
-conjugate update has every sampler, and `Linked` has those of the kernel that it wraps. Variational inference needs `hyper=False`.
+conjugate update has every sampler, and `Linked` has those of the kernel that it wraps. `Alike` has every sampler.
+Variational inference needs `hyper=False`.
 
 ## Weights
 

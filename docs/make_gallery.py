@@ -63,6 +63,7 @@ GALLERY = {
     "Clusters": {
         "projection": ("The plane that best separates the clusters", "table.plot()"),
         "profile": ("What sets each cluster apart", 'table.plot(kind="profile")'),
+        "relevance": ("The columns on which the clusters rest", 'table.plot(kind="relevance")'),
         "levels": ("The shares of levels", 'table.plot(kind="levels")'),
         "scatter": (
             "Rows by cluster, with outliers named",

@@ -174,7 +174,7 @@ def find_directions(bounds: Floats, count: int | None = None) -> Floats:
     """
     n, p = bounds.shape[:2]
     bounds, seen = np.where(np.isinf(bounds), bounds, bounds.clip(-FAR, FAR)), ~is_missing(bounds)
-    centre, sd, _, gaps = _regress(bounds, np.zeros((n, 0)), *np.zeros((3, p)), np.ones(p))
+    centre, sd, _, gaps = _regress(bounds, np.zeros((n, 0)), none := np.zeros(p), none, none, np.ones(p))
     x = np.clip(gaps / sd, -_TAME, _TAME)
     x -= x.mean(axis=0)
     factors, shrinkage, weights = _factors(x, count)

@@ -217,7 +217,7 @@ class Directions:
             logs, values, variances = normal_within(bounds, fitted := mode @ self.loadings.T, 1.0)
             slope, curvature = (values - fitted) @ self.loadings, (1 - variances) @ self._products
             curvature = curvature.reshape(m, q, q)
-            step = np.linalg.solve(curvature + np.eye(q), (slope - mode)[..., None])[..., 0]
+            step[:] = np.linalg.solve(curvature + np.eye(q), (slope - mode)[..., None])[..., 0]
             if not ((step * (slope - mode)).sum(axis=1) > _SETTLED).any():
                 break
         information, axes = np.linalg.eigh(curvature)
@@ -232,7 +232,7 @@ class Directions:
     def evidence(self, bounds: Floats) -> Evidence:
         """Reads (m, columns, 2) cells on the latent scale."""
         widths, m = np.diff(bounds)[..., 0], len(bounds)
-        noisy = (widths > _NARROW * self.scaling.scale).any(axis=1) | (not self.whole)
+        noisy = np.asarray((widths > _NARROW * self.scaling.scale).any(axis=1) | (not self.whole))
         scores, logs, precisions = np.empty((m, self.q)), np.empty(m), [np.zeros((0, self.q, self.q))]
         step = 1 + _BLOCK // (len(self.loadings) + self.q**2)
         for rows, read in ((np.flatnonzero(~noisy), self._of_exact), (np.flatnonzero(noisy), self._of_loose)):

@@ -57,10 +57,11 @@ def fit(
     """Estimate the density and the clusters of a table, or a regression, with nothing to tune.
 
     The table may have gaps, labels, counts, bounds and censored values. The model is a Dirichlet process
-    mixture of `kernels.AdaptiveNormal`, or `kernels.AdaptiveProbit` if there are labels; with covariates, of
-    `kernels.AdaptiveRegression` under `weights.KernelWeights`. Several chains run from different starts until
-    another seed would give much the same. The result's ``summary()`` says what was chosen and whether to
-    trust it, and its ``partition()`` is the merged one.
+    mixture of `kernels.AdaptiveNormal`, or `kernels.AdaptiveProbit` if there are labels, or
+    `kernels.AdaptiveFactor` if there are many columns; with covariates, of `kernels.AdaptiveRegression` under
+    `weights.KernelWeights`. Columns that have nothing to do with the clusters are set aside. Several chains
+    run from different starts until another seed would give much the same. The result's ``summary()`` says
+    what was chosen and whether to trust it, and its ``partition()`` is the merged one.
 
     Parameters
     ----------

@@ -44,7 +44,7 @@ _FEW_COLUMNS = 3
 #: The most columns of a whole covariance matrix. With this many, a few thousand rows take half a minute.
 _FULL = 50
 
-Scales = Mapping[str, Scale]
+Scales = dict[str, Scale]
 
 
 def choose_weights(data: Dataset) -> Weights:

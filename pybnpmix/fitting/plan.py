@@ -122,7 +122,7 @@ class Plan:
             if kinds[name] != "ordinal" and name not in sums and name not in multiples
         ]
         steps = steps_by_name(steps, names) if isinstance(steps, list | dict) else steps
-        open_ended = dict(zip(names, open_ends(cells).any(axis=1), strict=True))
+        open_ended = dict(zip(names, np.asarray(open_ends(cells).any(axis=1)), strict=True))
         censored = [name for name in free if open_ended[name]]
         return cls(kinds, steps, free, multiples, censored, [] if large else _probits(data, kinds))
 

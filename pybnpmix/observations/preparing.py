@@ -156,7 +156,7 @@ def _fill_covariates(tables: dict[str, Table], responses: list[str]) -> dict[str
     argument = "x" if "x" in tables else "y"
     table, found = tables[argument], {}
     if argument == "y" and len(responses) == table.frame.shape[1]:
-        return found
+        return {}
     frame = table.frame.copy(deep=False)
     for name, column in table.frame.items():
         if (argument == "x" or name not in responses) and (gaps := column.isna().to_numpy()).any():

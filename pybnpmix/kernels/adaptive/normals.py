@@ -38,7 +38,7 @@ def df_range(p: int) -> tuple[float, float]:
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class AdaptiveNormal(OnLatentScale):
-    """Normal components whose prior is learnt, for one column or hundreds. It is the choice of `fit`.
+    """Normal components whose prior is learnt, for one column or dozens. It is the choice of `fit`.
 
     The chain learns how large the clusters are, how far apart, how alike their covariances are and how near
     to diagonal. Nothing depends on the columns' units. docs/models.md gives the model.
