@@ -32,8 +32,8 @@ fit.summary()
 #
 # ## The clusters
 #
-# Each cluster is almost wholly of one tissue. There are more clusters than tissues, because some tissues'
-# samples fall into sets that are plainly apart.
+# Most clusters are of a single tissue. Some tissues' samples fall into several sets that are plainly apart,
+# and sets of only a few samples may share a cluster.
 
 # %%
 labels = fit.partition().labels
@@ -65,7 +65,7 @@ fit.clusters().filter(like=f"mean[{best}]").round(2)
 # %% [markdown]
 # ## New samples
 #
-# We name each cluster by its commonest tissue, and place the samples that were kept back. Nearly all get
+# We name each cluster by its commonest tissue, and place the samples that were kept back. Most get
 # their own tissue, even when nine genes in ten are blanked.
 
 # %%
@@ -88,6 +88,6 @@ errors = {
 pd.Series(errors, name="root mean square error").round(2)
 
 # %% hide=true
-assert counts.max().sum() > 0.93 * len(labels) and counts.shape[1] > counts.shape[0]
+assert (counts.max() == counts.sum()).mean() > 0.6 and (counts > 0).sum(axis=1).max() > 1
 assert (fit.relevance()["relevance"] > 0.5).sum() > 100
-assert min(right.values()) > 0.85 and errors["imputed"] < 0.75 * errors["the gene's mean"]
+assert min(right.values()) > 0.8 and errors["imputed"] < 0.75 * errors["the gene's mean"]

@@ -19,7 +19,6 @@ from pybnpmix.inputs import limits, remedies
 from pybnpmix.inputs.cells import is_censored, is_missing, open_ends
 from pybnpmix.inputs.messages import count, listing, rows, warn
 from pybnpmix.kernels.adaptive import AdaptiveNormal
-from pybnpmix.kernels.adaptive.factors import FEWEST_ROWS
 from pybnpmix.kernels.alike import Alike
 from pybnpmix.kernels.contract import Kernel
 from pybnpmix.kernels.linked import read_resolution, steps_by_name
@@ -116,8 +115,9 @@ def _in_normal(plan: Plan) -> int:
 
 
 def _can_widen(data: Dataset, plan: Plan) -> bool:
+    """Tells whether every label has two levels, as a probit needs."""
     labels = [plan.kinds[name] == "categorical" for name in data.y_names]
-    return len(data.y) >= FEWEST_ROWS and bool(np.ptp(data.y[:, labels], axis=0).all())
+    return bool(np.ptp(data.y[:, labels], axis=0).all())
 
 
 def _shaped(
@@ -125,7 +125,8 @@ def _shaped(
 ) -> tuple[Plan, list[Scales]]:
     """Sets aside the columns that do not matter, or takes the table as wide. Gives the proposed scales too.
 
-    Columns are set aside only for a clear gain, since a weak association with them would be lost.
+    A weak association with such columns is lost. So they must make room for a fuller model of the others, or
+    else give a clear gain.
     """
     if len(data.y_names) <= limits.NARROW:
         proposals = plan.proposals(data)
@@ -134,7 +135,7 @@ def _shaped(
             return _described(own, sampler, rows, proposals[0])
 
         split = plan.setting_aside(data, find_aside(model(data)[0], model), large=sampler is not None)
-        if _in_normal(plan) <= _FULL:
+        if _in_normal(plan) <= _FULL and set(split.probits) <= set(plan.probits):
             return best_proposal(data, model, [plan, split][: 1 + bool(split.aside)]), proposals
         if _in_normal(split) <= _FULL:
             return split, proposals

@@ -181,7 +181,7 @@ def test_what_the_kernel_refuses(rng):
     y = rng.normal(size=(8, 30))
     with pytest.raises(ValueError, match="directions is 7, but 8 rows of 30 columns allow 6"):
         bnp.fit_mixture(y, kernel=kernels.AdaptiveFactor(directions=7))
-    with pytest.raises(ValueError, match="needs 4 rows"):
-        bnp.fit_mixture(y[:3], kernel=kernels.AdaptiveFactor())
+    with pytest.raises(ValueError, match="needs two columns"):
+        bnp.fit_mixture(y[:, :1], kernel=kernels.AdaptiveFactor())
     with pytest.raises(ValueError, match="cannot be part of a Product"):
         kernels.Product({(1, 2): kernels.AdaptiveFactor(), 3: kernels.Normal()})

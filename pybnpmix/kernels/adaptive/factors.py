@@ -26,8 +26,6 @@ from pybnpmix.observations.dataset import Dataset
 
 #: The directions are estimated from about so many cells, and from between these numbers of rows.
 _CELLS, _LEAST_ROWS, _MOST_ROWS = 5_000_000, 500, 5000
-#: With fewer rows, no correlation could be told from chance.
-FEWEST_ROWS = 4
 
 #: Every chain and every round needs the same scores, which take far longer than a sweep.
 _EVIDENCE: WeakKeyDictionary[Dataset, tuple[Directions, Evidence]] = WeakKeyDictionary()
@@ -98,14 +96,14 @@ class AdaptiveFactor(AdaptiveNormal):
         super().check_data(data)
         (n, p), labels = data.y.shape, data.select(list(self._labels(data)))
         Categorical().check_data(labels)
-        if n < FEWEST_ROWS or p < 2 or not np.ptp(labels.y, axis=0).all():
+        if p < 2 or not np.ptp(labels.y, axis=0).all():
             raise ValueError(
-                f"kernels.AdaptiveFactor needs {FEWEST_ROWS} rows, two columns, and two levels in each "
-                "label. Leave out a constant label, or use kernels.AdaptiveNormal."
+                "kernels.AdaptiveFactor needs two columns, and two levels in each of its labels. Leave out a "
+                "constant label, or use kernels.AdaptiveNormal."
             )
-        if (self.directions or 0) > min(n - 2, p):
+        if (self.directions or 0) > (most := max(min(n - 2, p), 0)):
             raise ValueError(
-                f"directions is {self.directions}, but {n:,} rows of {p:,} columns allow {min(n - 2, p):,}. "
+                f"directions is {self.directions}, but {n:,} rows of {p:,} columns allow {most:,}. "
                 "Give fewer, or leave it out."
             )
 
