@@ -118,10 +118,15 @@ def _factors(x: Floats, count: int | None) -> tuple[Floats, Floats, Floats]:
     return factors, shrinkage * bool(factors.shape[1]), weights
 
 
+def pearson_gap(x: Floats) -> Floats:
+    """Gives each column's kurtosis - skewness² - 1, which is 2 for a normal and 0 for two points."""
+    x = (x - x.mean(axis=0)) / (x.std(axis=0) + 1e-100)
+    return np.maximum((x**4).mean(axis=0) - (x**3).mean(axis=0) ** 2 - 1, 1e-9)  # type: ignore[no-any-return]
+
+
 def _two_peaked(x: Floats) -> Floats:
-    """Scores the columns that lie far nearer than the others do to Pearson's bound, which two points meet."""
-    x = x / (x.std(axis=0) + 1e-100)
-    gaps = np.log(np.maximum((x**4).mean(axis=0) - (x**3).mean(axis=0) ** 2 - 1, 1e-9))
+    """Scores the columns that lie far nearer to two points than the others do."""
+    gaps = np.log(pearson_gap(x))
     below = np.median(gaps) - gaps
     limit = -ndtri(_FALSE_ALARM / len(gaps)) * np.median(np.abs(below)) / ndtri(0.75)
     return below * (below > limit)  # type: ignore[no-any-return]

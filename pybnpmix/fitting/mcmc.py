@@ -160,6 +160,6 @@ def starting_states(run: Run, inits: Sequence[Any] = (None,)) -> tuple[State, ..
                 data, y=with_covariates(coordinates.y, data.x, np.random.default_rng([seed, chain]))
             )
         given, most = labels_of(inits[chain % len(inits)], data, chain), model.weights.most_clusters
-        labels = starting_labels(given, points, most, seed, chain, fine=model.kernel.learns_scale)
+        labels = starting_labels(given, points, most, seed, chain, model.kernel.learns_scale, run.family.wide)
         states.append(start_state(labels))
     return tuple(states)

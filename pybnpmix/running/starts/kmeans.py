@@ -10,6 +10,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from pybnpmix.columns.directions import pearson_gap
 from pybnpmix.inputs.scaling import Scaling, robust_scaling
 from pybnpmix.numerics.arrays import Bools, Floats, Ints
 from pybnpmix.partitions.draws import by_size
@@ -44,12 +45,12 @@ def _lloyd(values: Floats, some: Floats, centres: Floats, steps: int) -> Ints:
     return by_size(np.unique(_nearest(values, centres), return_inverse=True)[1])
 
 
-def kmeans_labels(y: Floats, clusters: int, rng: np.random.Generator) -> Ints:
+def kmeans_labels(y: Floats, clusters: int, rng: np.random.Generator, weights: Floats | float = 1.0) -> Ints:
     """Cuts the rows by k-means++, into fewer clusters than asked for if too few rows are distinct.
 
     Importing scipy's k-means would take longer than a whole fit of small data.
     """
-    values = Scaling.of(y)(y)
+    values = Scaling.of(y)(y) * weights
     some = values[_some(values, rng)]
     seeds = [some[0]]
     distance = ((some - seeds[0]) ** 2).sum(axis=1)
@@ -63,13 +64,17 @@ def most_pieces(n: int) -> float:
     return min(math.sqrt(n), _MOST_PIECES)
 
 
-def fine_labels(y: Floats, most: int, chain: int, rng: np.random.Generator) -> Ints:
+def fine_labels(y: Floats, most: int, chain: int, rng: np.random.Generator, scores: bool = False) -> Ints:
     """Cuts many pieces, for a kernel that learns a cluster's size and so would not split a few large ones.
 
     The first chain has about √n pieces, and the others have fewer, so that a chain that sticks will show.
+    Among a wide table's ``scores`` a gap may lie in one of twenty, where neither k-means nor a chain would
+    come upon it. So each counts by how near it is to two points.
     """
     pieces = most_pieces(len(y)) * _FINENESS[chain % len(_FINENESS)]
-    return kmeans_labels(np.clip(robust_scaling(y)(y), -5, 5), min(most, 1 + math.ceil(pieces)), rng)
+    values = np.clip(robust_scaling(y)(y), -5, 5)
+    weights = 1 / pearson_gap(values) if scores else 1.0
+    return kmeans_labels(values, min(most, 1 + math.ceil(pieces)), rng, weights)
 
 
 def _scores(moments: Floats) -> Floats:

@@ -65,14 +65,16 @@ def with_covariates(y: Floats, x: Floats, rng: np.random.Generator) -> Floats:
     return np.column_stack([y, x[:, plain], x[:, others[: rng.integers(2) if len(plain) else 2]]])
 
 
-def starting_labels(init: Any, data: Dataset, most: int, seed: int, chain: int, fine: bool = False) -> Ints:
+def starting_labels(
+    init: Any, data: Dataset, most: int, seed: int, chain: int, fine: bool = False, scores: bool = False
+) -> Ints:
     """Numbered from 0 by falling size, in at most ``most`` clusters. ``fine`` chooses the default."""
     n, rng = len(data.y), np.random.default_rng(stream(seed, chain, "start"))
     if init is None or isinstance(init, str):
         single = validate.choice("init", init or "kmeans++", ("kmeans++", "single")) == "single"
         if single:
             return np.zeros(n, np.int64)
-        return fine_labels(data.y, most, chain, rng) if fine else default_labels(data.y, most, rng)
+        return fine_labels(data.y, most, chain, rng, scores) if fine else default_labels(data.y, most, rng)
     if np.isscalar(init):
         labels = kmeans_labels(data.y, validate.integer("init", init), rng)
     else:
