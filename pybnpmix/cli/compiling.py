@@ -11,7 +11,7 @@ import pandas as pd
 from pybnpmix.bnpmix.fits import DDPdensity, PYdensity, PYregression
 from pybnpmix.fitting.automatic import fit
 from pybnpmix.fitting.large import LARGE
-from pybnpmix.inputs.limits import NARROW
+from pybnpmix.inputs.cells import NARROW
 from pybnpmix.result import BNPdens
 
 _ROWS, _SWEEPS = 60, 16

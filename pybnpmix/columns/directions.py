@@ -17,7 +17,7 @@ from pybnpmix.numerics.arrays import Bools, Floats, Ints
 from pybnpmix.numerics.within import normal_within
 
 #: The most directions that are learnt. A sweep costs their square, and the smaller ones seldom part clusters.
-MOST = 20
+_MOST = 20
 #: The length of the one direction that stands in where none is found, in units of the noise.
 FAINT = 1e-3
 #: The chance that a table of pure noise passes any one of the tests.
@@ -38,6 +38,14 @@ _LEAST_LEFT = 0.01
 _TINY = 1e-6
 
 
+def _most(n: int) -> int:
+    """Gives the most directions for n rows: a covariance matrix then has at most one entry for each.
+
+    The weaker ones follow single rows, and would cut the clusters into pieces of two or three.
+    """
+    return min(_MOST, math.isqrt(n), n // 3)
+
+
 def _leading(x: Floats, start: Floats, steps: int) -> tuple[Floats, Floats]:
     """Gives leading left singular vectors and their x'u, by subspace iteration (Halko et al., 2011)."""
     for _ in range(steps):
@@ -52,7 +60,7 @@ def components(x: Floats, count: int | None = None, start: Floats | None = None)
 
     Each is tested against the largest that the remaining variance would give were it noise (Johnstone, 2001).
     """
-    n, wanted = len(x), count or min(MOST, len(x) // 3, x.shape[1] - 1)
+    n, wanted = len(x), count or min(_most(len(x)), x.shape[1] - 1)
     block = np.random.default_rng(0).normal(size=(n, min(wanted + 10, *x.shape)))
     if start is not None:
         block[:, : start.shape[1]] = start[:, : block.shape[1]]
@@ -189,9 +197,11 @@ def find_directions(bounds: Floats, count: int | None = None) -> Floats:
         # Factors of very few columns would lose what sets those apart, so each is then a direction itself.
         shared = (factors.T @ (x * shrinkage)) ** 2
         few = np.flatnonzero(shrinkage > 0.5)
-        if len(few) <= MOST // 2 and smooth[few].all() and shared[:, few].sum() > 0.9 * shared.sum():
+        if len(few) <= _MOST // 2 and smooth[few].all() and shared[:, few].sum() > 0.9 * shared.sum():
             own, factors = few, factors[:, :0]
-        own = np.append(own, _own_directions(x, seen, shrinkage, smooth, MOST - factors.shape[1] - len(own)))
+        own = np.append(
+            own, _own_directions(x, seen, shrinkage, smooth, _most(n) - factors.shape[1] - len(own))
+        )
     shrinkage[own] = weights[own] = 0
     centre, noise, loadings, _ = _regress(bounds, factors, shrinkage, weights, centre, sd)
     alone = np.zeros((p, len(own)))

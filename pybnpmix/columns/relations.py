@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pybnpmix.inputs import limits
+from pybnpmix.inputs.cells import NARROW
 from pybnpmix.inputs.scaling import Scaling, levelled, robust_scaling, some_rows
 from pybnpmix.numerics.arrays import Floats, Ints
 
@@ -95,7 +95,7 @@ def find_relations(y: Floats, scaling: Scaling) -> dict[int, tuple[float, dict[i
 
 def find_sources(y: Floats) -> dict[int, list[int]]:
     """Gives each column that is linear in others, in the data's own units, the others that it is made of."""
-    if y.shape[1] > limits.NARROW:
+    if y.shape[1] > NARROW:
         return {}
     whole = y[~np.isnan(y).any(axis=1)]
     relations = find_relations(whole, robust_scaling(whole)) if len(whole) >= y.shape[1] + 5 > 6 else {}

@@ -15,8 +15,8 @@ from pybnpmix.fit_files.checkpoint import Checkpoint
 from pybnpmix.fitting.aside import find_aside
 from pybnpmix.fitting.plan import Plan, as_response
 from pybnpmix.fitting.trials import best_proposal
-from pybnpmix.inputs import limits, remedies
-from pybnpmix.inputs.cells import is_censored, is_missing, open_ends
+from pybnpmix.inputs import remedies
+from pybnpmix.inputs.cells import NARROW, is_censored, is_missing, open_ends
 from pybnpmix.inputs.messages import count, listing, rows, warn
 from pybnpmix.kernels.adaptive import AdaptiveNormal
 from pybnpmix.kernels.alike import Alike
@@ -128,7 +128,7 @@ def _shaped(
     A weak association with such columns is lost. So they must make room for a fuller model of the others, or
     else give a clear gain.
     """
-    if len(data.y_names) <= limits.NARROW:
+    if len(data.y_names) <= NARROW:
         proposals = plan.proposals(data)
 
         def model(rows: Dataset, own: Plan = plan) -> tuple[Dataset, Model]:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pybnpmix.inputs import dtypes, limits, remedies
+from pybnpmix.inputs import dtypes, remedies
 from pybnpmix.inputs.messages import listing, rows
 from pybnpmix.inputs.scaling import some_rows
 from pybnpmix.inputs.table import Table, as_table, shared_index
@@ -20,6 +20,8 @@ from pybnpmix.numerics.arrays import Bools, Floats
 MISSING = (-np.inf, np.inf)
 #: Columns are predicted from each other in at most this many rows.
 _ROWS = 20_000
+#: The most columns of a narrow table. Of a wider one, no guess forms a matrix of all pairs of columns.
+NARROW = 64
 
 
 def exact_cells(y: Floats) -> Floats:
@@ -185,7 +187,7 @@ def stand_ins(cells: Floats) -> Floats:
         return values  # type: ignore[no-any-return]
     # The noise keeps a column's spread where the others say little of it.
     predicted = 0.01 * np.random.default_rng(0).standard_normal(values.shape)
-    if values.shape[1] <= limits.NARROW:
+    if values.shape[1] <= NARROW:
         ranks = pd.DataFrame(values).rank(pct=True)
         scores = (ranks - ranks.mean()).fillna(0).to_numpy()
         some = scores[some_rows(len(scores), _ROWS)]

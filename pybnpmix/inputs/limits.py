@@ -8,8 +8,6 @@ from pybnpmix.inputs import validate
 ROWS = 50_000_000
 #: Columns of the response.
 COLUMNS = 100_000
-#: Columns of a table that is narrow. Of a wider one, no guess forms a matrix of all pairs of columns.
-NARROW = 64
 #: Columns of a design matrix, with the dummies of its factors.
 COEFFICIENTS = 2_000
 #: Levels of a factor among the covariates.

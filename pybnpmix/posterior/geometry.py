@@ -102,7 +102,7 @@ class Geometry:
 
         def drawn(draw: int, labels: Ints) -> Drawn:
             if points.cells is None:
-                return whole._replace(labels=labels)
+                return Drawn(whole.values, labels, whole.levels)
             y = imputation.completed(mixtures(), draw, labels, points, np.random.default_rng(draw))
             return self._drawn(replace(points, y=y), labels)
 

@@ -69,6 +69,14 @@ def test_one_cloud_is_one_cluster(cloud, rng):
     assert fitted(cloud(rng)).partition().n_clusters == 1
 
 
+def test_two_groups_among_many_factors_are_found_in_few_rows(rng):
+    truth = np.arange(100) % 2
+    y = rng.normal(size=(100, 1000)) + rng.normal(size=(100, 18)) @ rng.normal(0, 0.35, (18, 1000))
+    y[:, :125] += 4 * truth[:, None] * rng.choice([-1, 1], 125)
+    fit = fitted(y)
+    assert ari(truth, fit.partition().labels) == 1 and "Directions: 10" in " ".join(fit.summary().split())
+
+
 def test_a_lone_column_with_two_peaks_is_a_direction(rng):
     y, truth = rng.normal(size=(200, 150)), np.arange(200) % 2
     y[:, 7] += 7 * truth

@@ -22,13 +22,16 @@ def complaint(fit, check):
     return message
 
 
-def among_noise(rng, column, others=24):
-    return pd.DataFrame(rng.normal(size=(len(column), others))).add_prefix("noise").assign(dose=column)
+def among_others(rng, column, share=0.4):
+    """The others share a factor and a little of the column, so that none of them is set aside."""
+    shared = rng.normal(size=len(column)) + share * column / column.std()
+    table = pd.DataFrame(shared[:, None] + rng.normal(size=(len(column), 44)))
+    return table.add_prefix("other").assign(dose=column)
 
 
 def test_groups_that_are_apart_in_one_column_of_many(rng):
     truth = np.arange(400) % 2
-    table = among_noise(rng, rng.normal(5.0 * truth), 30)
+    table = among_others(rng, rng.normal(5.0 * truth))
     fit = fitted(table)
     assert ari(truth, fit.partition().labels) < 0.5
     assert "fit 'dose' alone" in complaint(fit, "separation")
@@ -37,7 +40,7 @@ def test_groups_that_are_apart_in_one_column_of_many(rng):
 
 
 def test_a_peak_in_one_column_of_many(rng):
-    table = among_noise(rng, rng.normal(0, np.where(np.arange(300) % 2, 1, 0.1)))
+    table = among_others(rng, rng.normal(0, np.where(np.arange(300) % 2, 1, 0.1)), share=1)
     truth = stats.norm.pdf(0, scale=[1, 0.1]).mean()
     fit = fitted(table, types={"dose": "continuous"})
     assert fit.pdf([0.0], dimension="dose")[0] < 0.6 * truth
@@ -47,7 +50,8 @@ def test_a_peak_in_one_column_of_many(rng):
 
 def test_a_cluster_that_is_narrow_in_one_column_of_many(rng):
     narrow = np.arange(400) < 40
-    table = among_noise(rng, np.where(narrow, rng.normal(0, 0.05, 400), rng.normal(size=400)))
+    dose = np.where(narrow, rng.normal(0, 0.05, 400), rng.normal(size=400))
+    table = pd.DataFrame(rng.normal(size=(400, 24))).add_prefix("other").assign(dose=dose)
     table += 6.0 * narrow[:, None]
     truth = stats.norm.pdf(0, scale=0.05)
     fit = fitted(table)
@@ -88,7 +92,7 @@ def test_a_wave_that_the_lines_do_not_follow(rng):
 
 def test_a_label_of_many_levels_that_goes_with_a_number(rng):
     site = np.where(rng.random(400) < 0.85, rng.integers(2, size=400), rng.integers(40, size=400))
-    table = among_noise(rng, rng.normal(site == 0, 0.6), 40).assign(site=[f"s{k}" for k in site])
+    table = among_others(rng, rng.normal(site == 0, 0.6)).assign(site=[f"s{k}" for k in site])
     odds = 0.43 / 0.57 * stats.norm.pdf(1.2, 1, 0.6) / stats.norm.pdf(1.2, 0, 0.6)
     truth, fit = odds / (1 + odds), fitted(table, ess=25)
     question = {"points": ["s0"], "dimension": "site", "given": {"dose": 1.2}}

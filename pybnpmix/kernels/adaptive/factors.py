@@ -54,7 +54,7 @@ class AdaptiveFactor(AdaptiveNormal):
     Parameters
     ----------
     directions : int, optional
-        How many there are. By default, those that stand out from the noise, up to 20.
+        How many there are. By default, those that stand out from the noise, up to 20 or √n.
     labels : list of names, optional
         The columns whose levels have no order. They are probits, as in `AdaptiveProbit`.
     resolution, types, log, asinh, censored : optional
