@@ -42,6 +42,9 @@ _NOTABLE = 0.05
 _FEW_COLUMNS = 3
 #: The most columns of a whole covariance matrix. With this many, a few thousand rows take half a minute.
 _FULL = 50
+#: The standard errors by which setting columns aside must gain. They leave out the error of the trial's short
+#: chains, which about doubles them, and a false gain would cost a real association.
+_ASIDE_ERRORS = 4.0
 
 Scales = dict[str, Scale]
 
@@ -136,7 +139,9 @@ def _shaped(
 
         split = plan.setting_aside(data, find_aside(model(data)[0], model), large=sampler is not None)
         if _in_normal(plan) <= _FULL and set(split.probits) <= set(plan.probits):
-            return best_proposal(data, model, [plan, split][: 1 + bool(split.aside)]), proposals
+            return best_proposal(
+                data, model, [plan, split][: 1 + bool(split.aside)], _ASIDE_ERRORS
+            ), proposals
         if _in_normal(split) <= _FULL:
             return split, proposals
     plan = plan.widened(data, declared) if _can_widen(data, plan) else plan

@@ -60,17 +60,20 @@ def held_out(data: Dataset, model: Model) -> Floats:
     return logs
 
 
-def clear_gain(logs: Floats, others: Floats) -> float:
+def clear_gain(logs: Floats, others: Floats, errors: float = _ERRORS) -> float:
     """Gives by how much some rows' log densities beat the others' in all, or 0 if chance may explain it."""
     gains = (logs - others)[np.isfinite(logs) & np.isfinite(others)]
-    return float(gains.sum()) * bool(gains.sum() > _ERRORS * gains.std() * np.sqrt(len(gains)))
+    return float(gains.sum()) * bool(gains.sum() > errors * gains.std() * np.sqrt(len(gains)))
 
 
 def best_proposal(
-    data: Dataset, described: Callable[[Dataset, _T], tuple[Dataset, Model]], proposals: list[_T]
+    data: Dataset,
+    described: Callable[[Dataset, _T], tuple[Dataset, Model]],
+    proposals: list[_T],
+    errors: float = _ERRORS,
 ) -> _T:
     """Picks the proposal whose model predicts best, by two-fold cross-validation (Vehtari et al., 2017)."""
     if len(proposals) == 1 or (some := trial_rows(data)) is None:
         return proposals[0]
     logs = [held_out(*described(some, each)) for each in proposals]
-    return proposals[int(np.argmax([clear_gain(own, logs[0]) for own in logs]))]
+    return proposals[int(np.argmax([clear_gain(own, logs[0], errors) for own in logs]))]

@@ -10,6 +10,7 @@ from scipy.special import softmax
 from pybnpmix.inputs import validate
 from pybnpmix.inputs.cells import is_exact, is_missing
 from pybnpmix.inputs.dtypes import conform
+from pybnpmix.inputs.messages import listing, warn
 from pybnpmix.inputs.table import Table, as_points, as_table, is_table
 from pybnpmix.numerics.arrays import Floats, Ints
 from pybnpmix.numerics.memory import require_memory
@@ -21,6 +22,7 @@ from pybnpmix.posterior.mixtures import Mixtures, Points, log_density
 from pybnpmix.posterior.new_values import NewValues
 from pybnpmix.posterior.points import locate
 from pybnpmix.posterior.posterior import Posterior
+from pybnpmix.warnings import FitWarning
 
 #: The draws by which the candidates for a missing covariate are weighed.
 _DRAWS = 100
@@ -137,6 +139,12 @@ def impute(posterior: Posterior, rows: Any, draws: Any, x: Any, group: Any, seed
         return form.filled(y, data.y_names, data.categories, others)
     count = validate.integer("draws", draws)
     require_memory(count * (16 * points.y.size + 5000), f"{count:,} completed tables", "Ask for fewer draws.")
+    if posterior.run.automatic and (aside := [column.name for column in data.columns if column.alike]):
+        warn(
+            f"The fit took {listing(aside, 3)} as independent of the other columns, so the completed tables "
+            "understate any weak association between them. To keep one, fit its columns with few others.",
+            FitWarning,
+        )
     rng, tables = np.random.default_rng(posterior.run.seed if seed is None else seed), []
     for draw in ((np.arange(count) + rng.random()) * mixtures.segments / count).astype(int):
         if len(covariates.rows):

@@ -49,6 +49,8 @@ def test_shuffled_numbers_and_labels_make_no_clusters_and_keep_their_distributio
     relevance = fit.relevance()["relevance"]
     assert relevance[shuffled.columns].max() == 0 and relevance[table.columns].min() > 0.5
     assert len(fit.modes(dimension="flipper_length_mm 2")) == 2 and fit.checks()["ok"].all()
+    with pytest.warns(bnp.warnings.FitWarning, match="took 'island 2'.* understate any weak association"):
+        fit.impute(draws=2)
 
 
 def test_a_lone_column_that_has_the_clusters_is_kept(rng):
@@ -62,6 +64,16 @@ def test_a_lone_column_that_has_the_clusters_is_kept(rng):
 def test_a_weak_association_among_few_columns_is_not_set_aside(rng):
     x = rng.normal(size=(200, 2)) + 4 * (np.arange(200) % 2)[:, None]
     assert not alike(fitted(np.column_stack([x, 0.08 * x[:, 0] + rng.normal(size=200)])))
+
+
+def test_a_treatment_with_a_small_effect_on_an_outcome_with_gaps_is_seldom_set_aside(rng):
+    def set_aside():
+        x, treated = rng.normal(size=(400, 5)) + rng.normal(size=(400, 1)), rng.random(400) < 0.5
+        y = pd.Series(rng.normal(x[:, 0] / 2 + 0.25 * treated)).mask(rng.random(400) < 0.3)
+        return bool(alike(fitted(pd.DataFrame(x).add_prefix("x").assign(treated=treated, y=y), max_sweeps=4)))
+
+    # At the rate of one in fifty, three of ten would be a chance of 0.001.
+    assert sum(set_aside() for _ in range(10)) < 3
 
 
 def test_a_column_that_goes_only_with_the_groups_is_kept(rng):
