@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import entr
 
 from pybnpmix.numerics.arrays import Bools, Floats, Ints
 from pybnpmix.partitions.classes import Classes
@@ -13,6 +14,8 @@ from pybnpmix.partitions.pieces import Pieces
 
 #: Draws are merged until about this many components have been, within these numbers of draws.
 _COMPONENTS, _LEAST_DRAWS, _MOST_DRAWS = 3000, 96, 160
+#: A draw costs the square of its components. Past so many, there are fewer draws for the same cost.
+_MANY = 60
 #: With many chains, each has at least so many, so that more chains always steady the clusters.
 _OF_A_CHAIN = 6
 #: About how many numbers the draws that are merged in step may hold.
@@ -39,8 +42,7 @@ class MergedDraws:
         draws as soon as they were half. A false split is in another place in each draw, and gathers no
         support.
         """
-        sizes = [np.bincount(labels) for labels in self.labels]
-        order = np.argsort([size @ np.log(size) for size in sizes], kind="stable")
+        order = np.argsort([-entr(np.bincount(labels)).sum() for labels in self.labels], kind="stable")
         return self.labels[np.sort(order[: len(order) - len(order) // 3])]
 
 
@@ -99,9 +101,9 @@ def merge_draws(
     drawn: Callable[[int], Drawn], n_clusters: Ints, chains: int, rounding: Floats
 ) -> MergedDraws:
     """Merges evenly spaced draws, of which there is one for each of ``n_clusters``."""
-    count = int(
-        max(np.clip(_COMPONENTS / n_clusters.mean(), _LEAST_DRAWS, _MOST_DRAWS), _OF_A_CHAIN * chains)
-    )
+    components = n_clusters.mean()
+    count = np.clip(_COMPONENTS / components, _LEAST_DRAWS, _MOST_DRAWS) * min(_MANY / components, 1) ** 2
+    count = int(max(count, _OF_A_CHAIN * chains))
     chosen = np.unique(((np.arange(count) + 0.5) * len(n_clusters) / count).astype(int))
     n, p = drawn(0).values.shape
     size = len(chosen) * (n * (p + 1) + n_clusters.max() * (n_clusters.max() + 4 * p**2))

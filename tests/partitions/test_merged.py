@@ -125,3 +125,8 @@ def test_crossing_regressions_stay_apart(rng):
 def test_labels_alone_cannot_be_merged():
     with pytest.raises(ValueError, match='for a fit "merged"'):
         bnp.partition([[0, 0, 1]], "merged")
+
+
+def test_the_coarsest_draws_are_left_out_where_some_rows_lack_a_cluster():
+    labels = np.array([[0, 0, 0, 0], [0, 0, 2, 2], [0, 2, 3, 3]])
+    assert MergedDraws(np.arange(3), labels, np.zeros(4)).finer().tolist() == labels[1:].tolist()
