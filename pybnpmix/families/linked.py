@@ -13,9 +13,9 @@ from pybnpmix.families.contract import Family
 from pybnpmix.families.laws import LinkedLaw
 from pybnpmix.families.naming import share_names
 from pybnpmix.families.normal import DiagonalFamily, Gaussian
+from pybnpmix.families.wrapping import Wrapping
 from pybnpmix.inputs.cells import MISSING, is_exact
 from pybnpmix.numerics.arrays import Bools, Floats
-from pybnpmix.numerics.layout import Layout
 
 #: The orders of the Hermite polynomials in Mehler's formula for a covariance.
 _ORDERS = range(1, 5)
@@ -26,7 +26,7 @@ def by_column(functions: Sequence[Callable[[Floats], Floats]], values: Floats) -
 
 
 @dataclass(frozen=True, eq=False)
-class LatentFamily(Family):
+class LatentFamily(Wrapping):
     """A family that is a normal one of latent values, and in a chain is no different from it."""
 
     normal: Any
@@ -35,21 +35,6 @@ class LatentFamily(Family):
     def inner(self) -> Family:
         """The family of the latent values."""
         return replace(self.normal, scaling=self.scaling)  # type: ignore[no-any-return]
-
-    @property
-    def layout(self) -> Layout:
-        return self.inner.layout
-
-    @property
-    def width(self) -> int:
-        return self.inner.width
-
-    @property
-    def log_lik(self) -> Callable[..., None]:
-        return self.inner.log_lik
-
-    def likelihood_fields(self) -> dict[str, Any]:
-        return self.inner.likelihood_fields()
 
 
 @dataclass(frozen=True, eq=False)

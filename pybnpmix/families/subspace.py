@@ -4,7 +4,7 @@ Such rows have no density in all their columns, and to pretend otherwise would r
 the clusters thinnest. So atoms and densities are of the free columns, and the derived ones follow from those.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -14,9 +14,9 @@ import numpy as np
 from pybnpmix.columns.column import Column
 from pybnpmix.columns.latent import modelled
 from pybnpmix.families.normal import FullFamily, Gaussian
+from pybnpmix.families.wrapping import Wrapping
 from pybnpmix.inputs.cells import is_missing
 from pybnpmix.numerics.arrays import Bools, Floats, Ints
-from pybnpmix.numerics.layout import Layout
 
 #: A derived column's own variance, in standardised units, so that every marginal has a density.
 _NUGGET = 1e-10
@@ -25,7 +25,7 @@ _SLACK = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
-class SubspaceFamily(Gaussian):
+class SubspaceFamily(Wrapping, Gaussian):
     #: The family that the components would have if no column were derived.
     whole: FullFamily
     free: Ints
@@ -52,23 +52,8 @@ class SubspaceFamily(Gaussian):
         return replace(self.whole, scaling=self.scaling.select(list(self.free)))
 
     @property
-    def layout(self) -> Layout:
-        return self.inner.layout  # type: ignore[no-any-return]
-
-    @property
-    def width(self) -> int:
-        return len(self.free)
-
-    @property
-    def log_lik(self) -> Callable[..., None]:
-        return self.inner.log_lik  # type: ignore[no-any-return]
-
-    @property
     def log_jacobian(self) -> float:
         return self.inner.log_jacobian  # type: ignore[no-any-return]
-
-    def likelihood_fields(self) -> dict[str, Any]:
-        return self.inner.likelihood_fields()  # type: ignore[no-any-return]
 
     @property
     def modelled(self) -> list[int]:

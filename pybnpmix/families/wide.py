@@ -1,6 +1,6 @@
 """Normal components of many columns, which differ only in a few directions that all of them share."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, ClassVar
@@ -20,10 +20,10 @@ from pybnpmix.families.normal import DiagonalFamily, FullFamily
 from pybnpmix.families.probit import ProbitFamily, split_cells
 from pybnpmix.families.product import Columns
 from pybnpmix.families.scores import Directions, Evidence
+from pybnpmix.families.wrapping import Wrapping
 from pybnpmix.inputs.cells import exact_cells, is_censored, is_exact
 from pybnpmix.inputs.scaling import Scaling
 from pybnpmix.numerics.arrays import Bools, Floats, Ints
-from pybnpmix.numerics.layout import Layout
 from pybnpmix.numerics.within import draw_within, normal_within
 
 #: A marginal of up to this many columns has a whole covariance matrix, as plots and modes need.
@@ -45,7 +45,7 @@ def fitted_bounds(columns: Sequence[Column], labels: dict[int, CategoricalFamily
 
 
 @dataclass(frozen=True, eq=False)
-class WideFamily(Family):
+class WideFamily(Wrapping):
     """An atom is that of the scores of `Directions`. A label has a latent column for each of its `Splits`."""
 
     columns: tuple[Column, ...]
@@ -62,21 +62,6 @@ class WideFamily(Family):
     def inner(self) -> FullFamily:
         """The family of the scores."""
         return FullFamily(Scaling.identity(self.directions.q))
-
-    @property
-    def layout(self) -> Layout:
-        return self.inner.layout
-
-    @property
-    def width(self) -> int:
-        return self.inner.width
-
-    @property
-    def log_lik(self) -> Callable[..., None]:
-        return self.inner.log_lik
-
-    def likelihood_fields(self) -> dict[str, Any]:
-        return self.inner.likelihood_fields()
 
     def parameters(self, atoms: Floats) -> dict[str, Floats]:
         return {f"score_{name}": values for name, values in self.inner.parameters(atoms).items()}
