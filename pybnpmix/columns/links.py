@@ -31,6 +31,7 @@ _BEND = 0.2
 #: Beyond this, sinh is half an exponential to the last digit.
 _OVERFLOW = 40.0
 #: The knots of normal scores in each normal of their mixture, in its standard deviations.
+#: A normal has 2e-9 of its mass beyond them, and its scores are nearly straight between two.
 _KNOTS = np.linspace(-6, 6, 241)
 
 

@@ -21,6 +21,7 @@ STEPS = 25
 #: The simpler model is left only on strong evidence: this log Bayes factor (Kass and Raftery, 1995).
 STRONG = 3.0
 #: The numbers of normals that are tried for a column's normal scores, until two in a row gain nothing.
+#: They grow by about half, since one more normal among many changes little.
 _NORMALS = (2, 3, 4, 6, 9, 13)
 
 

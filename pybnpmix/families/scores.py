@@ -28,6 +28,7 @@ _NARROW = 0.5
 #: An error's variance is kept between this and its inverse, where it is as good as 0 or as infinite.
 _LEAST = 1e-5
 #: The most steps of Newton's method, and the gain in log density at which it stops.
+#: The density is log-concave, so few are needed, and that gain is a hundredth of a standard deviation.
 _STEPS, _SETTLED = 12, 1e-4
 #: The cells that are worked on at once.
 _BLOCK = 2**21

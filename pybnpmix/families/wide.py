@@ -29,6 +29,7 @@ from pybnpmix.numerics.within import draw_within, normal_within
 #: A marginal of up to this many columns has a whole covariance matrix, as plots and modes need.
 FEW = 10
 #: The pairs of a component and a row that are conditioned at once, and the least weight that counts.
+#: The first bounds the memory. A lighter component moves a mean by under that share of its distance.
 _PAIRS, _NEGLIGIBLE = 4096, 1e-4
 
 

@@ -11,6 +11,7 @@ from pybnpmix.numerics.arrays import Floats, Ints
 from pybnpmix.posterior.posterior import Posterior
 
 #: The cells that are read. Fewer rows than the second number are never sampled.
+#: The cells bound the cost, and the rows still give a correlation to 0.02.
 _CELLS, _ROWS = 5_000_000, 2000
 #: A cluster's variance has so many more rows' worth of the pooled one, so that a few ties do not set it.
 _PRIOR_ROWS = 4.0

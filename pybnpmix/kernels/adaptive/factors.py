@@ -25,6 +25,7 @@ from pybnpmix.numerics.arrays import Floats, Ints
 from pybnpmix.observations.dataset import Dataset
 
 #: The directions are estimated from about so many cells, and from between these numbers of rows.
+#: The cells bound the cost. The fewest rows allow all 20 directions, and the most give a loading to 0.014.
 _CELLS, _LEAST_ROWS, _MOST_ROWS = 5_000_000, 500, 5000
 
 #: Every chain and every round needs the same scores, which take far longer than a sweep.
