@@ -69,7 +69,7 @@ def main() -> None:
         metavar="REGEX",
         help="only these rows of `release`, `answers`, `tables`, `regression`, `waiting`, `wide` and "
         "`calibration`, whose names are like 'compile DDPdensity', "
-        "'sweep galaxy, Neal2', 'labelled iris', 'density claw' and 'curve linear'",
+        "'sweep galaxy, Neal2', 'labelled cats', 'ablation gamma', 'density claw' and 'curve linear'",
     )
     parser.add_argument("--call", default="fit", help="the function of pybnpmix that `answers` scores")
     parser.add_argument("--sharded-rows", type=int, default=50_000_000, metavar="N", help="for `shards`")

@@ -1,4 +1,4 @@
-"""R's side of the part `answers`: its packages' data, mclust, and a kernel density estimate."""
+"""R's side of the part `answers`: mclust, and a kernel density estimate."""
 
 import subprocess
 import tempfile
@@ -28,10 +28,10 @@ def evaluate(code: str, **tables: np.ndarray | pd.DataFrame) -> pd.DataFrame:
         return pd.read_csv(Path(folder, "answer.csv"))
 
 
-def mclust_labels(y: pd.DataFrame) -> tuple[np.ndarray, float]:
-    """The clusters of the model with the best BIC, of 1 to 9 components, and the CPU seconds."""
-    code = """
-        time <- system.time(fit <- Mclust(y, modelNames = models, verbose = FALSE))
+def mclust_labels(y: pd.DataFrame, k: int | None) -> tuple[np.ndarray, float]:
+    """The clusters of the model with the best BIC, of 1 to 9 components or of k, and the CPU seconds."""
+    code = f"""
+        time <- system.time(fit <- Mclust(y, G = {k or "1:9"}, modelNames = models, verbose = FALSE))
         data.frame(label = fit$classification, seconds = sum(time[1:2]))
     """
     answer = evaluate(_MCLUST + code, y=y)

@@ -20,12 +20,14 @@ from pybnpmix.partitions.estimate import BNPpart
 from pybnpmix.partitions.spectral import spectral_consensus
 from pybnpmix.posterior import (
     clustering,
+    cuts,
     densities,
     diagnostics,
     fields,
     filling,
     group_comparison,
     labelling,
+    outcomes,
 )
 from pybnpmix.posterior.checks.verdict import check_table
 from pybnpmix.posterior.collapse import warn_of_collapse
@@ -412,7 +414,13 @@ class BNPdens:
     # The clusters.
 
     def partition(
-        self, dist: str | None = None, max_k: int | None = None, *, costs: Any = (1, 1), progress: bool = True
+        self,
+        dist: str | None = None,
+        max_k: int | None = None,
+        *,
+        n_clusters: int | None = None,
+        costs: Any = (1, 1),
+        progress: bool = True,
     ) -> BNPpart:
         """Estimates the partition, with its uncertainty.
 
@@ -420,11 +428,13 @@ class BNPdens:
         ----------
         dist : {"merged", "VI", "Binder"}, optional
             "merged" gives the clusters that a person would report, each of one or more components, and is
-            the default for a result of `fit`. It is a consensus of the merged draws, and minimises no
-            expected loss. The others partition the rows by component, and minimise the expected variation of
-            information, the default for other fits, or Binder's count of misplaced pairs.
+            the default for a result of `fit`. It is a cut of the tree of clusters. The others partition the
+            rows by component, and minimise the expected variation of information, the default for other
+            fits, or Binder's count of misplaced pairs.
         max_k : int, optional
             The most clusters it may have.
+        n_clusters : int, optional
+            Cut the tree at exactly so many clusters. Cuts are nested, and `cuts` compares them.
         costs : (float, float)
             For Binder's loss, the costs of wrongly parting and of wrongly joining a pair of rows.
         progress : bool
@@ -433,10 +443,38 @@ class BNPdens:
         Examples
         --------
         >>> import pybnpmix as bnp
-        >>> bnp.fit_mixture(bnp.datasets.load_galaxy(), seed=1).partition().labels.shape
-        (82,)
+        >>> bnp.fit_mixture(bnp.datasets.load_galaxy(), seed=1).partition(n_clusters=3).sizes
+        array([72,  7,  3])
         """
-        return labelling.extended(self._posterior, self._posterior.partition(dist, max_k, costs, progress))
+        part = self._posterior.partition(dist, max_k, costs, progress, n_clusters)
+        return labelling.extended(self._posterior, part)
+
+    def cuts(self) -> pd.DataFrame:
+        """Compares the cuts of the tree of clusters, in a row for each number of clusters.
+
+        ``stability`` is the cut's mean adjusted Rand index with the same cut of each draw's own tree.
+        ``sizes`` are the rows of its clusters, and ``default`` marks the cut of ``partition("merged")``.
+
+        >>> import pybnpmix as bnp
+        >>> bnp.fit(bnp.datasets.load_faithful(), seed=1).cuts()["default"].idxmax().item()
+        2
+        """
+        return cuts.cut_table(self._posterior)
+
+    def compare_clusters(self, table: Any, partition: Any = None, *, level: float = 0.95) -> pd.DataFrame:
+        """Estimates each cluster's mean, or its shares of levels, in columns that were not fitted.
+
+        ``table`` has the fitted rows, which a DataFrame or a Series matches by its index. The result has
+        ``column``, ``level``, ``cluster``, ``estimate``, ``low`` and ``high``, and allows for doubtful
+        labels as docs/clusters.md describes. The other arguments are those of `clusters`.
+
+        >>> import pybnpmix as bnp
+        >>> birds = bnp.datasets.load_penguins()
+        >>> fit = bnp.fit(birds.select_dtypes("float"), seed=1)
+        >>> fit.compare_clusters(birds[["island"]]).columns.tolist()
+        ['column', 'level', 'cluster', 'estimate', 'low', 'high']
+        """
+        return outcomes.compare_clusters(self._posterior, table, partition, level)
 
     def spectral_labels(self, n_clusters: int) -> Ints:
         """(n,) labels from spectral clustering of the posterior similarity matrix, as pyrichlet has it.

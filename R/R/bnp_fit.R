@@ -1,12 +1,12 @@
 bnp_fit <- function(y, data = NULL, group = NULL, types = NULL, resolution = NULL, ess = 100,
-                    max_sweeps = NULL, threads = NULL, progress = interactive()) {
+                    max_sweeps = NULL, threads = NULL, progress = interactive(), n_clusters = NULL) {
   design <- if (inherits(y, "formula")) formula_design(y, data) else table_design(y, data)
   design <- with_group(design, group)
   tables <- model_tables(design, design$data)
   design$terms <- tables$terms
   options <- list(
     types = if (length(types)) as.list(types), resolution = resolution, ess = ess, max_sweeps = max_sweeps,
-    threads = threads, progress = progress, seed = draw_seed(),
+    n_clusters = n_clusters, threads = threads, progress = progress, seed = draw_seed(),
     named = if (inherits(y, "formula") && "." %in% all.vars(y)) all.vars(y)
   )
   fit <- call_engine("bnp_fit", c(tables$values, options))
@@ -26,10 +26,11 @@ as_partition <- function(rows, data) {
   structure(rows, row.names = attr(data, "row.names"))
 }
 
-partition.bnp_fit <- function(object, dist = "merged", max_k = NULL, ...) {
+partition.bnp_fit <- function(object, dist = "merged", max_k = NULL, n_clusters = NULL, ...) {
   chkDots(...)
-  if (identical(dist, "merged") && is.null(max_k)) return(object$rows)
-  as_partition(call_method("partition", object, list(dist = dist, max_k = max_k)), object$design$data)
+  if (identical(dist, "merged") && is.null(max_k) && is.null(n_clusters)) return(object$rows)
+  arguments <- list(dist = dist, max_k = max_k, n_clusters = n_clusters)
+  as_partition(call_method("partition", object, arguments), object$design$data)
 }
 
 write_paragraphs <- function(texts, initial = "", prefix = strrep(" ", nchar(initial))) {

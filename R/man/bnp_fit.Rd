@@ -13,8 +13,8 @@ trust them.
 }
 \usage{
 bnp_fit(y, data = NULL, group = NULL, types = NULL, resolution = NULL, ess = 100,
-  max_sweeps = NULL, threads = NULL, progress = interactive())
-\method{partition}{bnp_fit}(object, dist = "merged", max_k = NULL, ...)
+  max_sweeps = NULL, threads = NULL, progress = interactive(), n_clusters = NULL)
+\method{partition}{bnp_fit}(object, dist = "merged", max_k = NULL, n_clusters = NULL, ...)
 \method{summary}{bnp_fit}(object, ...)
 \method{print}{bnp_fit}(x, ...)
 \method{print}{summary.bnp_fit}(x, digits = 3, ...)
@@ -35,6 +35,8 @@ bnp_fit(y, data = NULL, group = NULL, types = NULL, resolution = NULL, ess = 100
 \item{object, x}{a result of \code{bnp_fit}, or its summary.}
 \item{dist}{\code{"merged"} for the clusters that a person would report, each of one or more components;
   \code{"VI"} or \code{"Binder"} for a partition by component.}
+\item{n_clusters}{exactly so many clusters. \code{partition} cuts the fit's tree of clusters there. For
+  \code{bnp_fit} on factors alone, the model is that of so many latent classes.}
 \item{max_k}{the most clusters that the partition may have.}
 \item{digits}{the significant digits of the tables.}
 \item{...}{not used.}

@@ -166,7 +166,8 @@ def _fit_arguments(
 ) -> tuple[pd.DataFrame, dict[str, Any]]:
     """The columns to be fitted, and the options of `bnp.fit`."""
     table, types = declaring.read_types(args.types, table)
-    options = {name: value for name in ("ess", "max_sweeps") if (value := getattr(args, name)) is not None}
+    flags = ("n_clusters", "ess", "max_sweeps")
+    options = {name: value for name in flags if (value := getattr(args, name)) is not None}
     if args.group:
         options["group"] = table[tables.require_column(table, args.group)]
     if args.formula:

@@ -21,6 +21,8 @@ def _word(value: Any) -> str:
 class Flags(Python):
     phrases: ClassVar = {
         "fit": "`pybnpmix fit`",
+        "fit_into": "`pybnpmix fit --n-clusters {}`",
+        "cut": "`pybnpmix fit --n-clusters {}`",
         "learnt_prior": "`pybnpmix fit`",
         "resume": "`pybnpmix resume FIT`",
         "resume_for": "`pybnpmix resume FIT --niter {}`",

@@ -9,16 +9,18 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from pybnpmix.columns.column import Kind, read_types
 from pybnpmix.fit_files.checkpoint import Checkpoint
 from pybnpmix.fitting.beginning import begun, best_pieces
-from pybnpmix.fitting.choosing import automatic_model, saved_model, with_copies
+from pybnpmix.fitting.choosing import automatic_model, latent_classes, saved_model, with_copies
 from pybnpmix.fitting.effort import USUAL_ESS, Effort
 from pybnpmix.fitting.large import LARGE, SAMPLER, is_large, watching
 from pybnpmix.fitting.mcmc import unstarted
 from pybnpmix.fitting.sharded import begin_sharded, spread_rows
 from pybnpmix.inputs import remedies, validate
-from pybnpmix.inputs.messages import warn
+from pybnpmix.inputs.messages import count, warn
 from pybnpmix.observations.dataset import Dataset
 from pybnpmix.observations.preparing import prepare
 from pybnpmix.posterior.checks.settling import faults, goal_reached
@@ -30,11 +32,27 @@ from pybnpmix.running.chains import Execution
 from pybnpmix.samplers.model import Model
 from pybnpmix.warnings import FitWarning
 
+#: The most clusters that can be asked for. The time to halve clusters grows as the square of their number.
+_MOST_CLUSTERS = 200
+
 
 def choose(data: Dataset, declared: dict[str, Kind], resolution: Any) -> tuple[Dataset, Model]:
     """Chooses the model of a table in memory."""
     data = with_copies(data, resolution)
     return automatic_model(data, declared, resolution, SAMPLER if is_large(data) else None)
+
+
+def _require_rows(data: Dataset, clusters: int | None) -> None:
+    if clusters is None:
+        return
+    rows = len(np.unique(data.y if data.x is None else np.hstack([data.y, data.x]), axis=0))
+    if clusters > min(rows, _MOST_CLUSTERS):
+        cause = (
+            f"the data has only {count(rows, 'distinct row')}"
+            if clusters > rows
+            else f"the most is {_MOST_CLUSTERS}"
+        )
+        raise ValueError(f"{remedies.argument('n_clusters', clusters)} is too many: {cause}. Ask for fewer.")
 
 
 def fit(
@@ -43,6 +61,7 @@ def fit(
     *,
     group: Any = None,
     data: Any = None,
+    n_clusters: int | None = None,
     types: Any = None,
     resolution: Any = None,
     na: str = "impute",
@@ -74,6 +93,9 @@ def fit(
         Labels of groups, which share the clusters in proportions of their own. Not with covariates.
     data : DataFrame, optional
         Where a formula, or column names given as ``y``, ``x`` and ``group``, are looked up.
+    n_clusters : int, optional
+        Report exactly so many clusters, whatever the data asks for. On labels and ratings alone, the model is
+        then that of so many latent classes.
     types : dict by column, optional
         "continuous", "positive", "count", "ordinal", "categorical", or bounds such as ``(0, 1)``. What is not
         given is worked out, and the result's ``types`` is the dict used.
@@ -100,7 +122,8 @@ def fit(
     """
     declared = read_types(types)
     most = None if max_sweeps is None else validate.integer("max_sweeps", max_sweeps, least=2)
-    goal = Goal(validate.positive("ess", ess), most)
+    asked = None if n_clusters is None else validate.integer("n_clusters", n_clusters)
+    goal = Goal(validate.positive("ess", ess), most, asked)
     how = Execution(threads, executor, checkpoint, 1 if validate.flag("progress", progress) else None)
     saved = None if checkpoint is None else Checkpoint(Path(checkpoint).expanduser()).saved_round()
 
@@ -117,8 +140,11 @@ def fit(
         dataset = prepare(y, x, group, data=data, na=na, types=declared)
         if dataset.x is not None and dataset.group is not None:
             raise ValueError("A regression takes its groups as a covariate. Add them to x or to the formula.")
-        dataset, model = saved_model(dataset, declared, resolution, how) or choose(
-            dataset, declared, resolution
+        _require_rows(dataset, asked)
+        dataset, model = (
+            latent_classes(dataset, declared, resolution, asked)
+            or saved_model(dataset, declared, resolution, how)
+            or choose(dataset, declared, resolution)
         )
         run = unstarted(dataset, model, Schedule(1), None, seed, how)
         how.bar.doing("Starting")

@@ -8,6 +8,7 @@ from pybnpmix.chain.snapshot import State
 from pybnpmix.fitting.mcmc import started, starting_states
 from pybnpmix.posterior.run import Run, Schedule
 from pybnpmix.running.chains import Execution
+from pybnpmix.running.starts.classes import best_mode
 from pybnpmix.running.starts.experts import climbed, held_out
 from pybnpmix.running.starts.joining import coarsened
 from pybnpmix.running.starts.kmeans import most_pieces
@@ -39,6 +40,8 @@ def _start(run: Run, number: int, how: Execution) -> State:
     """Improves a chain's starting labels."""
     assert run.model is not None and run.family is not None and run.seed is not None
     how.bar.doing(f"Starting chain {number + 1} of {run.schedule.nchains}")
+    if run.latent_classes:
+        return best_mode(run, number)
     if run.large:
         return start_state(
             pilot_labels(run.data.distinct, run.model, run.family, run.seed, number, how.cores)
@@ -50,5 +53,5 @@ def _start(run: Run, number: int, how: Execution) -> State:
 
 def begun(run: Run, pieces: Sequence[int | None], how: Execution) -> Run:
     """Gives the chains their first states, from each number of pieces in turn or from the default ones."""
-    run = run if run.large else started(run, pieces, how)
+    run = run if run.large or run.latent_classes else started(run, pieces, how)
     return replace(run, states=tuple(_start(run, number, how) for number in range(run.schedule.nchains)))

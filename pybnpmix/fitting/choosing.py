@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from pybnpmix.columns.column import Kind
+from pybnpmix.columns.column import LEVELLED, Kind
 from pybnpmix.columns.copies import find_originals
 from pybnpmix.columns.scales import Scale
 from pybnpmix.fit_files.checkpoint import Checkpoint
@@ -20,6 +20,7 @@ from pybnpmix.inputs.cells import NARROW, is_censored, is_missing, open_ends
 from pybnpmix.inputs.messages import count, listing, rows, warn
 from pybnpmix.kernels.adaptive import AdaptiveNormal
 from pybnpmix.kernels.alike import Alike
+from pybnpmix.kernels.categorical import Categorical
 from pybnpmix.kernels.contract import Kernel
 from pybnpmix.kernels.linked import read_resolution, steps_by_name
 from pybnpmix.kernels.product import Product
@@ -29,6 +30,7 @@ from pybnpmix.samplers.methods import Neal3, Sampler
 from pybnpmix.samplers.model import Model, choose_model
 from pybnpmix.warnings import DataWarning
 from pybnpmix.weights.contract import Weights
+from pybnpmix.weights.finite import Dirichlet
 from pybnpmix.weights.hdp.hierarchical import GROUP_WEIGHTS
 from pybnpmix.weights.kernel.kernel_weights import KernelWeights
 from pybnpmix.weights.pitman_yor import DirichletProcess
@@ -45,6 +47,8 @@ _FULL = 50
 #: The standard errors by which setting columns aside must gain. They leave out the error of the trial's short
 #: chains, which about doubles them, and a false gain would cost a real association.
 _ASIDE_ERRORS = 4.0
+#: The rows' worth of prior weight that keeps a latent class from emptying (Frühwirth-Schnatter, 2011).
+_CLASS_ROWS = 4.0
 
 Scales = dict[str, Scale]
 
@@ -172,6 +176,21 @@ def automatic_model(
     return replace(data, columns=tuple(columns)), model
 
 
+def latent_classes(
+    data: Dataset, declared: Mapping[str, Kind], resolution: Any, k: int | None
+) -> tuple[Dataset, Model] | None:
+    """Gives the model of k latent classes (Goodman, 1974), if the table has only labels and ratings."""
+    if k is None or data.x is not None or data.group is not None or set(declared.values()) - {"categorical"}:
+        return None
+    if not all(kind in LEVELLED for kind in Plan.of(data, declared, resolution).kinds.values()):
+        return None
+    data, model = choose_model(data, Categorical(), Dirichlet(k, _CLASS_ROWS), None)
+    guessed = [
+        replace(c, guessed=frozenset({"kind"} if c.name not in declared else ())) for c in data.columns
+    ]
+    return replace(data, columns=tuple(guessed)), model
+
+
 def saved_model(
     data: Dataset, declared: Mapping[str, Kind], resolution: Any, how: Execution
 ) -> tuple[Dataset, Model] | None:
@@ -179,7 +198,7 @@ def saved_model(
     saved = (
         None if how.checkpoint is None else Checkpoint(Path(how.checkpoint).expanduser()).saved_choice(data)
     )
-    if saved is None or saved.model is None:
+    if saved is None or saved.model is None or saved.latent_classes:
         return None
     steps = steps_by_name(read_resolution(resolution), data.y_names)
     for column in saved.data.columns:

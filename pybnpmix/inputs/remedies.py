@@ -16,6 +16,8 @@ class Python:
     #: By code; ``{}`` takes a value.
     phrases: ClassVar[Mapping[str, str]] = {
         "fit": "bnp.fit",
+        "fit_into": "bnp.fit(table, n_clusters={})",
+        "cut": "fit.partition(n_clusters={})",
         "learnt_prior": "bnp.fit, or kernel=bnp.kernels.AdaptiveNormal()",
         "field": "fit.{}",
         "in_prior": ", in fit.prior",

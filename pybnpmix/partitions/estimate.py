@@ -15,9 +15,8 @@ from pybnpmix.partitions.draws import Draws, by_size, read_draws
 from pybnpmix.partitions.helpers import read_psm
 from pybnpmix.partitions.losses import Distances, Loss, read_loss
 from pybnpmix.partitions.matching import membership
-from pybnpmix.partitions.merged import MergedDraws, shared_split
 from pybnpmix.partitions.prior import count_series
-from pybnpmix.partitions.search import search, short_search
+from pybnpmix.partitions.search import search
 from pybnpmix.partitions.similarity import candidates, require_square, similarity_matrix
 from pybnpmix.warnings import FitWarning
 
@@ -59,7 +58,6 @@ class BNPpart:
     _index: Any = None
     _progress: bool = True
     _capped: bool = False
-    _merged: "MergedDraws | None" = None
     #: Only of a merged partition.
     _outliers: Bools | None = None
 
@@ -93,7 +91,7 @@ class BNPpart:
     @property
     def dist(self) -> str | None:
         """``"VI"``, ``"Binder"`` or ``"merged"``. ``None`` for a result from R, which does not record it."""
-        if self._merged is not None or self._outliers is not None:
+        if self._outliers is not None:
             return "merged"
         return self._loss.name if self._loss else None
 
@@ -138,9 +136,7 @@ class BNPpart:
 
         Only a merged partition has outliers: the others give such a row a cluster of its own.
         """
-        if self._outliers is not None:
-            return self._outliers.copy()
-        return np.zeros(len(self._labels), bool) if self._merged is None else self._merged.outlying > 0.5
+        return np.zeros(len(self._labels), bool) if self._outliers is None else self._outliers.copy()
 
     @cached_property
     def expected_loss(self) -> float:
@@ -303,17 +299,9 @@ class EstimatedPartition(BNPpart):
 class MergedPartition(EstimatedPartition):
     """Labels with their outliers, whose uncertainty is read from the merged draws."""
 
-    def __init__(
-        self,
-        merged: MergedDraws,
-        labels: Ints,
-        outliers: Bools,
-        max_k: int | None,
-        index: Any,
-        progress: bool,
-    ) -> None:
-        super().__init__(merged.labels, "VI", max_k, index=index, progress=progress, labels=labels)
-        self._merged, self._outliers = merged, outliers
+    def __init__(self, draws: Ints, labels: Ints, outliers: Bools, index: Any) -> None:
+        super().__init__(draws, "VI", index=index, progress=False, labels=labels)
+        self._outliers = outliers
 
 
 def row_index(part: BNPpart) -> pd.Index | None:
@@ -332,33 +320,3 @@ def label_order(part: BNPpart, index: pd.Index) -> Ints | slice:
 def has_draws(part: BNPpart) -> bool:
     """Whether it can tell its uncertainty, which one from R cannot."""
     return part._draws is not None
-
-
-def consensus(
-    merged: MergedDraws,
-    max_k: int | None = None,
-    costs: Any = (1, 1),
-    progress: bool = False,
-    near: Ints | None = None,
-) -> Ints:
-    """Finds the labels of least expected variation of information from the finer merged draws.
-
-    Where clusters overlap much, that loss prefers a single one to any cut. If the draws nearly all split the
-    rows, and in much the same way, Binder's loss makes the cut. Each row then goes to its likeliest cluster.
-    With ``near``, the labels of a like set of draws, the search is a short one.
-    """
-
-    def estimate(dist: str, most: int | None, costs: Any = (1, 1)) -> EstimatedPartition:
-        part = EstimatedPartition(draws, dist, most, costs=costs, progress=progress)
-        if near is not None:
-            part._labels = short_search(part._distances, most, near)
-        return part
-
-    draws = merged.finer()
-    finer = estimate("VI", max_k, costs)
-    if finer.n_clusters == 1 and max_k != 1 and merged.labels.any(axis=1).mean() > 0.9:
-        usual = int(np.median(draws.max(axis=1))) + 1
-        cut = estimate("Binder", min(usual, max_k or usual))
-        finer = cut if shared_split(draws, cut.labels) else finer
-    likeliest = finer.membership.to_numpy().argmax(axis=1)  # so that a few doubtful rows are not a cluster
-    return by_size(np.unique(likeliest, return_inverse=True)[1])

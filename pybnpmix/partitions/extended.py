@@ -23,7 +23,7 @@ class ExtendedPartition(BNPpart):
     ) -> None:
         self.watched, self._index, self._shares = watched, index, shares
         self._labels, self._probability, self._outlying = rows
-        self._draws, self._loss, self._merged = watched._draws, watched._loss, watched._merged
+        self._draws, self._loss, self._outliers = watched._draws, watched._loss, watched._outliers
 
     def _require_draws(self, what: str) -> Any:
         if what in ("psm", "partitions"):

@@ -57,15 +57,6 @@ def search(
     return labels, labels.max() + 1 >= capacity and capacity < most
 
 
-def short_search(distances: Distances, max_k: int | None, near: Ints) -> Ints:
-    """Gives the best of one cluster and the local optima next to some labels and to the best draw."""
-    n, rng = distances.draws.n_rows, np.random.default_rng(0)
-    draws, capacity = _within_budget(distances.draws, min(max_k or n, n))
-    starts = near, min(distinct(draws.by_row.T), key=distances.expected)
-    found = [_improve(Allocation(draws, distances.loss, capacity, _ROUGH), s, rng, 0) for s in starts]
-    return min(np.zeros(n, np.int64), *found, key=distances.expected)
-
-
 def _within_budget(draws: Draws, max_k: int) -> tuple[Draws, int]:
     """The draws to search on, and the most clusters to allow, which is never fewer than a draw has."""
     needed = min(max_k, 2 * int(draws.n_clusters.max()))

@@ -109,9 +109,9 @@ def plot(
     kind : str, optional
         Densities: "density", "contour", "pairs", "overlay", "ridges", "cdf", "survival". Regressions:
         "scatter", "conditional", "regression", "residuals". Clusters: "projection", "profile", "relevance",
-        "clusters", "levels", "sizes", "similarity", "uncertainty", "n_clusters". Groups: "groups", "shares",
-        "distances". Checks: "trace", "autocorrelation", "predictive". The default suits the fit, and for
-        BNPmix's functions is the plot that BNPmix draws.
+        "tree", "clusters", "levels", "sizes", "similarity", "uncertainty", "n_clusters". Groups: "groups",
+        "shares", "distances". Checks: "trace", "autocorrelation", "predictive". The default suits the fit,
+        and for BNPmix's functions is the plot that BNPmix draws.
     limits : (low, high) or "all", optional
         The range over which a curve is drawn. By default an axis leaves out a few far rows if they would
         take half of it, and the caption counts them; "all" keeps them. A censored column stops at the end of

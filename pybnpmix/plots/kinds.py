@@ -25,6 +25,7 @@ from pybnpmix.plots import (
     residuals,
     slices,
     stored,
+    tree,
 )
 from pybnpmix.plots.columns import censored_columns, level_columns, ordered_columns
 from pybnpmix.plots.options import Options
@@ -162,6 +163,7 @@ KINDS = {
     "levels": Kind(
         levels.levels, (_parameters, _plain, _levels), "dimension show_clust partition wrap_dim conf_level"
     ),
+    "tree": Kind(tree.tree, (_data,), "show_clust partition"),
     "sizes": Kind(clusters.sizes, (), "col show_clust partition"),
     "similarity": Kind(clusters.similarity, (), "col show_clust partition"),
     "uncertainty": Kind(clusters.uncertainty, (_data,), f"dimension {_POINTS} {_ALL} log wrap_dim covariate"),

@@ -57,11 +57,11 @@ def levels(fits: Fits, sheet: Sheet) -> None:
     """A panel for each column, with its levels down the side."""
     fit, options = reading.lead(fits), sheet.options
     labels = fit.labels(options.partition)
-    columns, overlaps = _columns(fit, sheet, labels), fit.overlaps(options.partition)
-    k, frames, bars, ticks = min(len(overlaps), _MOST_CLUSTERS), [], [], {}
-    if k < len(overlaps):
-        sheet.note(f"The first {k} of {len(overlaps)} clusters.")
-    clusters = traits.by_cluster(fit.mixtures, overlaps[:k], fit.observed)
+    columns, total = _columns(fit, sheet, labels), labels.max() + 1
+    k, frames, bars, ticks = min(total, _MOST_CLUSTERS), [], [], {}
+    if k < total:
+        sheet.note(f"The first {k} of {total} clusters.")
+    clusters = traits.Margins(fit, options.partition, k)
     for column in columns:
         assert column.levels is not None and column.ticks is not None
         name, counts = fit.columns[column.index], _counts(column, labels).sum(axis=0)
@@ -71,7 +71,7 @@ def levels(fits: Fits, sheet: Sheet) -> None:
         y, names = -np.arange(len(kept), dtype=float), [column.ticks.labels[i] for i in kept]
         place, ticks[name] = {"label": names, "panel": name}, Ticks(tuple(y), tuple(names))
         bars.append(pd.DataFrame({"x": counts[kept] / max(counts.sum(), 1), "y": y, **place}))
-        shares = traits.bin_shares(clusters.marginal([column.index]), k, column.levels)
+        shares = clusters.shares(column.index, column.levels)
         for cluster in range(k):
             draws = shares[cluster][:, kept]
             low, high = np.quantile(draws, options.tails, axis=0)

@@ -17,9 +17,8 @@ from pybnpmix.plots.reading import Fits
 from pybnpmix.plots.sheet import MOST_INCHES, Sheet
 from pybnpmix.plots.style import GREY, INK
 from pybnpmix.plots.ticks import Ticks
-from pybnpmix.posterior.mixtures import Mixtures
 from pybnpmix.posterior.times import unseen
-from pybnpmix.posterior.traits import bin_cuts, bin_shares, by_cluster, column_traits, medians
+from pybnpmix.posterior.traits import Margins, bin_cuts, column_traits
 
 #: The lines of a panel, by default and when the columns are named.
 _LINES, _MOST_LINES = 12, 40
@@ -36,10 +35,10 @@ class Line(NamedTuple):
     shares: Floats | None
 
 
-def _lines(column: ColumnView, clusters: Mixtures, sizes: Ints) -> Iterator[Line]:
+def _lines(column: ColumnView, clusters: Margins, sizes: Ints) -> Iterator[Line]:
     """Gives a line for the column or for each level. Of two levels, the second says all."""
     cuts = bin_cuts(column.described, column.seen)
-    shares = bin_shares(clusters.marginal([column.index]), len(sizes), cuts)
+    shares = clusters.shares(column.index, cuts)
     found = list(column_traits(shares, sizes, cuts if column.nominal else None))
     for trait in found[len(found) == 2 :]:
         name = column.described.name if trait.level is None else column.named(trait.level)
@@ -54,11 +53,11 @@ def _strongest(traits: list[Line], sizes: Ints, most: int) -> list[Line]:
     return [traits[i] for i in order if i in kept]
 
 
-def _typical(trait: Line, clusters: Mixtures, k: int) -> list[str]:
+def _typical(trait: Line, clusters: Margins) -> list[str]:
     column = trait.column
     if trait.shares is not None:
         return [f"{share:.0%}" for share in trait.shares]
-    middles = medians(clusters.marginal([column.index]), k)
+    middles = clusters.medians(column.index)
     if column.ticks is not None:
         return [column.ticks.short[i] for i in np.searchsorted(column.levels, middles)]  # type: ignore[arg-type]
     spread = np.subtract(*np.quantile(column.seen, [0.9, 0.1])) or 1
@@ -72,10 +71,7 @@ def profile(fits: Fits, sheet: Sheet) -> None:
     """A panel for each cluster, with the columns down the side."""
     fit, options = reading.lead(fits), sheet.options
     sizes = np.bincount(fit.labels(options.partition))
-    clusters, total = (
-        by_cluster(fit.mixtures, fit.overlaps(options.partition), fit.observed),
-        len(sizes),
-    )
+    clusters, total = Margins(fit, options.partition), len(sizes)
     columns = [ColumnView(fit, j) for j in slices.columns(fit, sheet, len(fit.columns))]
     every = [trait for column in columns for trait in _lines(column, clusters, sizes)]
     traits = _strongest(every, sizes, _LINES if options.dimension is None else _MOST_LINES)
@@ -86,7 +82,7 @@ def profile(fits: Fits, sheet: Sheet) -> None:
     for line, trait in enumerate(traits):
         low, high = np.quantile(trait.draws, options.tails, axis=1)
         found = {"x": trait.draws.mean(axis=1), "y": -line, "low": low, "high": high, "column": trait.name}
-        found |= {"label": _typical(trait, clusters, total), "cluster": range(total), "panel": panels}
+        found |= {"label": _typical(trait, clusters), "cluster": range(total), "panel": panels}
         frames.append(pd.DataFrame(found)[:k])
     ticks = Ticks(tuple(-np.arange(len(traits), dtype=float)), tuple(trait.name for trait in traits))
     margin = 0.1 + 0.068 * max(frame["label"].str.len().max() for frame in frames)

@@ -27,14 +27,20 @@ class Overlap:
     of_cluster: Floats
 
 
-def overlaps(mixtures: Mixtures, draws: Ints, labels: Ints, outliers: Bools) -> list[Overlap]:
-    """A component that is mostly outliers goes with no cluster, unless a cluster has no other."""
+def overlaps(
+    mixtures: Mixtures, draws: Ints, labels: Ints, outliers: Bools, segments: bool = False
+) -> list[Overlap]:
+    """Finds each cluster's components. ``segments`` share every component, in proportion to its rows.
+
+    A component that is mostly outliers goes with no cluster, unless a cluster has no other.
+    """
     found, k = [], int(labels.max()) + 1
     set_apart = outliers & (np.bincount(labels, ~outliers) > 0)[labels]
     for block, counts in overlap_blocks(draws, np.where(set_apart, k, labels)):
         most = counts == counts.max(axis=2, keepdims=True)
+        most |= segments
         if set_apart.any():
-            most &= ~most[:, :, k:]
+            most &= counts[:, :, k:] < counts.max(axis=2, keepdims=True)
         counts = (counts * (most | (counts == counts.max(axis=1, keepdims=True))))[:, :, :k]
         draw, label, cluster = np.nonzero(counts)
         rows = counts[draw, label, cluster]

@@ -23,6 +23,16 @@ from pybnpmix.posterior.times import restrict_clusters
 _VOID = 12.5
 
 
+def _of_segments(posterior: Posterior, table: pd.DataFrame, partition: Any, level: float) -> pd.DataFrame:
+    """Describes segments by their own rows, since they share their components."""
+    labels, outliers = posterior.labels(partition), posterior.outliers(partition)
+    rows = np.flatnonzero(~outliers | (np.bincount(labels, ~outliers) == 0)[labels])
+    own = observed_table(posterior.data.take(rows), labels[rows], level)
+    if len(posterior.columns) == 1:
+        own = own.rename(columns=lambda name: name.replace(f"[{posterior.columns[0]}]", ""))
+    return table.filter(regex="^(size|weight)").join(own)
+
+
 def clusters(
     posterior: Posterior, partition: Any = None, level: float = 0.95, columns: list[int] | None = None
 ) -> pd.DataFrame:
@@ -32,6 +42,8 @@ def clusters(
     table = cluster_table(posterior.mixtures, found, data, labels, level)
     if posterior.wide:
         table = table.join(observed_table(data if columns is None else data.select(columns), labels, level))
+    elif posterior.is_segmented(partition) and not posterior.regression:
+        table = _of_segments(posterior, table, partition, level)
     table = restrict_clusters(posterior, table, found, level)
     return table.assign(size=cluster_sizes(posterior, partition)[0])
 

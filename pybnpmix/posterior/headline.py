@@ -45,6 +45,8 @@ def headline(fit: Posterior, exact: bool = False) -> str:
     """Of the default partition; unless ``exact``, from a sample where that would be slow."""
     clusters, text = _found(fit, exact)
     components = fit.draws.n_clusters.mean()
+    if fit.run.asked_clusters:
+        return f"{text} Their number was asked for."
     if components < clusters + 0.25:
         return text
     text += f" A draw has more components, {components:.1f} on average, because "

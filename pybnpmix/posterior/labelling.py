@@ -98,7 +98,7 @@ class _Outline:
     @classmethod
     def of(cls, posterior: Posterior, partition: Any, draws: int, rows: Any = slice(None)) -> "_Outline":
         geometry, whole = posterior.geometry, replace(posterior.observed, y=posterior.completed(0))
-        normals = Pieces.of(geometry(whole)[rows], posterior.labels(partition)[rows], geometry.rounding)
+        normals = Pieces.of(geometry(whole)[rows], posterior.labels(partition)[rows], geometry.space.rounding)
         occupied = posterior.occupied
         return cls(normals, geometry, occupied if draws == PREDICTION_DRAWS else occupied.thinned(draws))
 

@@ -9,8 +9,8 @@ from scipy.special import ndtri
 
 from pybnpmix.inputs.scaling import some_rows
 from pybnpmix.numerics.arrays import Floats, Ints
-from pybnpmix.partitions.estimate import consensus
 from pybnpmix.partitions.merged import adjusted_rand
+from pybnpmix.partitions.tree import consensus
 from pybnpmix.posterior.convergence import by_chain
 from pybnpmix.posterior.mixtures import log_density
 from pybnpmix.posterior.posterior import Posterior
@@ -64,15 +64,13 @@ def indices_of_halves(posterior: Posterior) -> Floats:
     A half differs from the whole about as much as the whole does from an endless run (McCarthy, 1969).
     """
     merged, rows = posterior.merged, some_rows(posterior.n_rows, _PARTITIONED)
-    reported = np.unique(posterior.partition(progress=False).labels[rows], return_inverse=True)[1]
-    # The whole is read as a half is, so that neither the sample of rows nor the short search counts as error.
-    labels = consensus(merged.take(np.ones(len(merged.draws), bool), rows), near=reported)
+    # The whole is read as a half is, so that the sample of rows does not count as error.
+    k = posterior.run.asked_clusters
+    labels = consensus(merged.take(np.ones(len(merged.draws), bool), rows), k)
     chain, rng, found = stretches(posterior.draws.chain)[merged.draws], np.random.default_rng(0), []
     for _ in range(_CUTS):
         for half in np.array_split(rng.permutation(np.unique(chain)), 2):
-            found.append(
-                adjusted_rand(labels, consensus(merged.take(np.isin(chain, half), rows), near=labels))
-            )
+            found.append(adjusted_rand(labels, consensus(merged.take(np.isin(chain, half), rows), k)))
     return np.array(found)
 
 

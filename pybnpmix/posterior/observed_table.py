@@ -1,6 +1,7 @@
-"""The clusters of a wide table, described by their own rows.
+"""Clusters described by their own rows: those of a wide table, and segments.
 
-Its components know a column only through the directions, and so would miss one that marks a single cluster.
+A wide table's components know a column only through the directions, and so would miss one that marks a single
+cluster.
 """
 
 import numpy as np

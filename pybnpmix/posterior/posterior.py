@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pybnpmix.inputs import remedies, validate
-from pybnpmix.inputs.messages import warn
+from pybnpmix.inputs.messages import count, warn
 from pybnpmix.inputs.scaling import some_rows
 from pybnpmix.numerics.arrays import Bools, Floats, Ints
 from pybnpmix.partitions.alignment import aligned
@@ -17,12 +17,14 @@ from pybnpmix.partitions.estimate import (
     BNPpart,
     EstimatedPartition,
     MergedPartition,
-    consensus,
     label_order,
     row_index,
 )
 from pybnpmix.partitions.extended import ExtendedPartition
-from pybnpmix.partitions.merged import Drawn, MergedDraws, merge_draws
+from pybnpmix.partitions.linkage import Linkage, link
+from pybnpmix.partitions.losses import read_loss
+from pybnpmix.partitions.merged import MergedDraws, merge_draws
+from pybnpmix.partitions.tree import Tree, consensus
 from pybnpmix.posterior import imputation, weighting
 from pybnpmix.posterior.cluster_table import Overlap, overlaps
 from pybnpmix.posterior.collapse import collapsed_columns
@@ -43,6 +45,11 @@ PREDICTION_DRAWS = 1000
 _LIKELIHOOD_ROWS, _PATIENCE = 4000, 25
 #: A row with intervals costs a component about its squared width, and this much of that takes half a second.
 _INTERVAL_WORK = 4e7
+#: The draws that choose among the levels of many labels.
+_LEVEL_DRAWS = 8
+#: A cluster's rows have at least this mean probability of being in it, if the components tell it apart. It is
+#: 0.5 for the halves of one normal, and 0.78 for two that are two standard deviations apart.
+_TOLD_APART = 0.65
 
 
 _CUT_ANEW = (
@@ -193,7 +200,8 @@ class Posterior:
 
     @cached_property
     def geometry(self) -> Geometry | ScoreGeometry:
-        return geometry_of(replace(self.run, data=self.data.distinct))
+        some = self.draws.labels[:: -(-len(self.draws) // _LEVEL_DRAWS), self.data.own_rows]
+        return geometry_of(replace(self.run, data=self.data.distinct), some)
 
     @cached_property
     def parameters(self) -> dict[str, list[Floats]]:
@@ -226,68 +234,102 @@ class Posterior:
     def merged(self) -> MergedDraws:
         """Some of the draws, with their components merged into clusters."""
         self.require_draws()
-        geometry, own = self.geometry, slice(None) if self.data.originals is None else self.data.own_rows
-        rows = geometry.in_draws(self.observed[own], lambda: self.mixtures)
+        space, copied = self.geometry.space, self.data.with_copies
+        own = slice(None) if self.data.originals is None else self.data.own_rows
+        rows = self.geometry.in_draws(self.observed[own], lambda: self.mixtures)
 
-        def drawn(draw: int) -> Drawn:
-            return rows(draw, self.draws.labels[draw, own])
+        def linked(draw: int) -> tuple[Linkage, Bools]:
+            labels = self.draws.labels[draw, own]
+            linkage, outlying = link(rows(draw, labels), labels, space, self.run.latent_classes)
+            return replace(linkage, leaf=copied(linkage.leaf)), copied(outlying)
 
-        found = merge_draws(drawn, self.draws.n_clusters, self.schedule.nchains, geometry.rounding)
-        return MergedDraws(found.draws, *map(self.data.with_copies, (found.labels, found.outlying)))
+        places = space.places(self.geometry(replace(self.observed, y=self.completed(0))))
+        return merge_draws(linked, self.draws.n_clusters, self.schedule.nchains, places)
+
+    @cached_property
+    def tree(self) -> Tree:
+        """It is grown from the saved clusters if there are any, so that every cut is nested with those."""
+        saved = self.run.partition if self.run.automatic else None
+        return Tree(self.merged, saved.labels if saved else consensus(self.merged, self.run.asked_clusters))
 
     @property
     def default_loss(self) -> str:
         return "merged" if self.run.automatic else "VI"
 
     def partition(
-        self, dist: str | None = None, max_k: int | None = None, costs: Any = (1, 1), progress: bool = True
+        self,
+        dist: str | None = None,
+        max_k: int | None = None,
+        costs: Any = (1, 1),
+        progress: bool = True,
+        n_clusters: int | None = None,
     ) -> BNPpart:
         self.require_draws()
-        dist = self.default_loss if dist is None else dist
-        key = repr((dist, max_k, costs))
-        if key not in self.partitions:
-            is_default = key == self._default_key
-            if is_default and self.run.partition_lost:
-                warn(_CUT_ANEW, FitWarning)
-            saved = self.run.partition if is_default else None
-            shown = validate.flag("progress", progress) and not self.run.quiet
-            self.partitions.setdefault(key, self._estimate(dist, max_k, costs, shown, saved))
-        return self.partitions[key]
-
-    @property
-    def _default_key(self) -> str:
-        return repr((self.default_loss, None, (1, 1)))
-
-    def _estimate(
-        self, dist: str, max_k: int | None, costs: Any, progress: bool, saved: SavedPartition | None
-    ) -> BNPpart:
-        index = self.data.index
-        make: Callable[..., BNPpart]
-        part: BNPpart
-        if isinstance(dist, str) and dist.lower() == "merged":
-            found, outliers = saved or (
-                consensus(self.merged, max_k, costs, progress),
-                self.merged.outlying > 0.5,
+        dist = (self.default_loss if n_clusters is None else "merged") if dist is None else dist
+        shown = validate.flag("progress", progress) and not self.run.quiet
+        merged = isinstance(dist, str) and dist.lower() == "merged"
+        if n_clusters is not None and (max_k is not None or not merged):
+            raise ValueError(
+                f"{remedies.argument('n_clusters')} cuts the tree at exactly so many clusters. Leave out "
+                f"{remedies.argument('dist' if max_k is None else 'max_k')}, or else "
+                f"{remedies.argument('n_clusters')}."
             )
-            make = partial(
-                MergedPartition, self.merged, outliers=outliers, max_k=max_k, index=index, progress=progress
-            )
-            part = make(labels=found)
-        else:
+        if merged:
+            read_loss("VI", costs)
+            if n_clusters is not None:
+                return self.cut(validate.integer("n_clusters", n_clusters))
+            most = np.inf if max_k is None else validate.integer("max_k", max_k)
+            return self.cut(int(min(most, self.tree.default)))
+        if (key := repr((dist, max_k, costs))) not in self.partitions:
+            saved = self.run.partition if key == self._default_key else None
             make = partial(
                 EstimatedPartition,
                 self.draws.labels,
                 dist,
                 max_k,
                 costs=costs,
-                index=index,
-                progress=progress,
+                index=self.data.index,
+                progress=shown,
             )
             part = make(labels=saved and saved.labels)
-        if saved is not None or not self.run.partly_labelled:
+            self.partitions.setdefault(key, part if saved else self._by_weight(part, make))
+        return self.partitions[key]
+
+    @property
+    def most_clusters(self) -> int:
+        """The finest cut of the tree: as many as any draw has components."""
+        return max(min(int(self.draws.n_clusters.max()), self.n_rows), self.tree.default)
+
+    def cut(self, k: int) -> BNPpart:
+        """Cuts the tree at k clusters."""
+        default = k == self.tree.default
+        if (key := "merged" if default else f"cut {k}") not in self.partitions:
+            if k > self.most_clusters:
+                raise ValueError(
+                    f"This fit has at most {count(self.most_clusters, 'component')}, too few to cut into "
+                    f"{k:,} clusters. For exactly that many, use {remedies.phrase('fit_into', k)}."
+                )
+            if default and self.run.partition_lost:
+                warn(_CUT_ANEW, FitWarning)
+            saved = self.run.partition if self.run.automatic else None
+            outliers = saved.outliers if saved else self.merged.outlying > 0.5
+            make = partial(MergedPartition, self._merged_draws(k), outliers=outliers, index=self.data.index)
+            part = make(labels=self.tree.cut(k))
+            self.partitions.setdefault(key, part if default and saved else self._by_weight(part, make))
+        return self.partitions[key]
+
+    @property
+    def _default_key(self) -> str:
+        return "merged" if self.run.automatic else repr(("VI", None, (1, 1)))
+
+    def _by_weight(self, part: BNPpart, make: Callable[..., BNPpart]) -> BNPpart:
+        """Renumbers the clusters of a large table, whose sizes the weights know better than a sample does."""
+        if not self.run.partly_labelled:
             return part
-        # The weights know the sizes better than the watched rows do.
-        weights = self.cluster_weights(overlaps(self.mixtures, self.draws.labels, part.labels, part.outliers))
+        found = overlaps(
+            self.mixtures, self.draws.labels, part.labels, part.outliers, self.is_segmented(part)
+        )
+        weights = self.cluster_weights(found)
         return make(labels=np.argsort(np.argsort(-weights, kind="stable"))[part.labels])
 
     @property
@@ -343,11 +385,29 @@ class Posterior:
 
     def label_draws(self, partition: Any = None) -> Ints:
         """(T, n) the draws whose clusters are of the same sort as those of a ``partition=``."""
-        return self.merged.labels if self.is_merged(partition) else self.draws.labels
+        if not self.is_merged(partition):
+            return self.draws.labels
+        return self._merged_draws(int(self.labels(partition).max()) + 1)
+
+    def _merged_draws(self, k: int) -> Ints:
+        """Only the default cut is uncertain of its number of clusters."""
+        own = k == self.tree.default and not self.run.asked_clusters
+        return self.merged.labels if own else self.merged.reaching(k)
+
+    def is_segmented(self, partition: Any = None) -> bool:
+        """Whether a ``partition=`` is a cut so fine that the components do not tell its clusters apart."""
+        part = self.watched(partition)
+        if not (isinstance(part, MergedPartition)) or self.run.latent_classes:
+            return False
+        if part.n_clusters <= (
+            np.median(self.merged.n_clusters) if self.run.asked_clusters else self.tree.default
+        ):
+            return False
+        return bool(part.to_frame().groupby("cluster")["probability"].mean().min() < _TOLD_APART)
 
     def cluster_counts(self, merged: bool) -> Ints:
         """In each draw that was merged, its clusters; or in every draw, its components."""
-        return self.merged.labels.max(axis=1).astype(np.int64) + 1 if merged else self.draws.n_clusters
+        return self.merged.n_clusters if merged else self.draws.n_clusters
 
     def outliers(self, partition: Any = None) -> Bools:
         """(n,) which rows a ``partition=`` calls outliers. Plain labels have none."""
@@ -358,13 +418,14 @@ class Posterior:
 
     @cached_property
     def _default_overlaps(self) -> list[Overlap]:
-        return overlaps(self.mixtures, self.draws.labels, self.labels(), self.outliers())
+        return self.overlaps(self.partition())
 
     def overlaps(self, partition: Any = None) -> list[Overlap]:
         """For each estimated cluster, the components that go with it."""
         if partition is None:
             return self._default_overlaps
-        return overlaps(self.mixtures, self.draws.labels, self.labels(partition), self.outliers(partition))
+        labels, outliers = self.labels(partition), self.outliers(partition)
+        return overlaps(self.mixtures, self.draws.labels, labels, outliers, self.is_segmented(partition))
 
     def cluster_mixtures(self, partition: Any = None, draws: int = PREDICTION_DRAWS) -> list[Mixtures]:
         """Each estimated cluster's part of the mixtures. Only the mass of unseen clusters is in none."""

@@ -49,6 +49,8 @@ class Goal:
 
     ess: float
     max_sweeps: int | None
+    #: The number of clusters that the user has asked for.
+    n_clusters: int | None = None
 
 
 class SavedPartition(NamedTuple):
@@ -92,6 +94,15 @@ class Run:
     def automatic(self) -> bool:
         """Whether `fit` chose the model, so that the run is partitioned and judged as its results are."""
         return self.goal is not None
+
+    @property
+    def asked_clusters(self) -> int | None:
+        return None if self.goal is None else self.goal.n_clusters
+
+    @property
+    def latent_classes(self) -> bool:
+        """Whether it has a component for each cluster that was asked for, and no more."""
+        return self.model is not None and self.model.weights.most_clusters == self.asked_clusters
 
     @property
     def large(self) -> bool:

@@ -11,6 +11,7 @@ from pybnpmix.posterior import fields
 from pybnpmix.posterior.checks.settling import faults, goal_reached
 from pybnpmix.posterior.checks.verdict import findings, verdict
 from pybnpmix.posterior.column_facts import column_facts
+from pybnpmix.posterior.cuts import other_cuts
 from pybnpmix.posterior.headline import headline
 from pybnpmix.posterior.posterior import Posterior
 from pybnpmix.posterior.relevance import relevance
@@ -52,6 +53,10 @@ def _stopping(fit: Posterior) -> str:
     if goal_reached(fit):
         return "when its answers had settled"
     return f"at the limit on its sweeps, {'before' if faults(fit) else 'by which'} its answers had settled"
+
+
+def _other_cuts(fit: Posterior) -> dict[str, str]:
+    return {"Cuts": " ".join(found)} if (found := other_cuts(fit)) else {}
 
 
 def _relevant(fit: Posterior) -> dict[str, str]:
@@ -123,7 +128,7 @@ def heading(fit: Posterior) -> str:
 
 def summarise(fit: Posterior) -> Summary:
     drawn = len(fit.draws) > 0
-    lead = {"Clusters": headline(fit), **_relevant(fit)} if drawn else {}
+    lead = {"Clusters": headline(fit), **_other_cuts(fit), **_relevant(fit)} if drawn else {}
     parts = ["\n".join([f"BNPdens: {title(fit)}", *_fact_lines(lead | all_facts(fit))])]
     checks = {f"{'ok' if ok else 'FAIL':<6}{name}": text for name, (ok, text) in findings(fit).items()}
     parts.append("\n".join([textwrap.fill(verdict(fit).message, _WIDTH), *_aligned(checks, 19)]))

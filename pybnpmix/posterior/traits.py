@@ -2,15 +2,17 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from pybnpmix.columns.column import Column
 from pybnpmix.numerics.arrays import Floats, Ints
 from pybnpmix.posterior import functionals, weighting
 from pybnpmix.posterior.cluster_table import Overlap
 from pybnpmix.posterior.mixtures import Mixtures, Points
+from pybnpmix.posterior.posterior import Posterior
 
 _DRAWS = 400
 #: Values that share one of so many bins count as tied.
@@ -55,6 +57,37 @@ def medians(column: Mixtures, k: int) -> Floats:
     draws = column.segments // k
     pooled = replace(column, weight=column.weight / draws, segment=column.segment // draws, segments=k)
     return pooled.read(functionals.quantiles, Points(np.array([[0.5]])))[:, 0]
+
+
+def observed_shares(values: Floats, labels: Ints, cuts: Floats) -> Floats:
+    """Gives `bin_shares` from each cluster's own rows, by the Bayesian bootstrap (Rubin, 1981)."""
+    counts, seen = np.full((labels.max() + 1, 1, len(cuts) + 1), 0.01), ~np.isnan(values)
+    np.add.at(counts, (labels[seen], 0 * labels[seen], np.searchsorted(cuts, values[seen])), 1)
+    draws = np.random.default_rng(0).gamma(counts.repeat(_DRAWS, axis=1)) + 1e-300
+    return draws / draws.sum(axis=2, keepdims=True)  # type: ignore[no-any-return]
+
+
+class Margins:
+    """The clusters' distributions of single columns: those of their components, or of segments' own rows."""
+
+    def __init__(self, posterior: Posterior, partition: Any, most: int | None = None) -> None:
+        overlaps = posterior.overlaps(partition)[:most]
+        self.k, self._known, self._labels = len(overlaps), posterior.data.known, posterior.labels(partition)
+        segments = posterior.is_segmented(partition)
+        self._clusters = None if segments else by_cluster(posterior.mixtures, overlaps, posterior.observed)
+
+    def shares(self, column: int, cuts: Floats) -> Floats:
+        """Gives a column's `bin_shares`."""
+        if self._clusters is None:
+            return observed_shares(self._known[:, column], self._labels, cuts)[: self.k]
+        return bin_shares(self._clusters.marginal([column]), self.k, cuts)
+
+    def medians(self, column: int) -> Floats:
+        """Gives (k,) a column's medians."""
+        if self._clusters is None:
+            found = pd.Series(self._known[:, column]).groupby(self._labels).quantile(0.5, "lower")
+            return found.fillna(found.min()).to_numpy()[: self.k]
+        return medians(self._clusters.marginal([column]), self.k)
 
 
 def somers_d(shares: Floats, sizes: Ints) -> Floats:

@@ -41,8 +41,10 @@ def _table(frame: pd.DataFrame) -> RValue:
     return export_frame(frame.reset_index(drop=True))
 
 
-def _rows(fit: BNPdens, dist: str | None = None, max_k: int | None = None) -> RValue:
-    part = fit.partition(dist, max_k, progress=False)
+def _rows(
+    fit: BNPdens, dist: str | None = None, max_k: int | None = None, n_clusters: int | None = None
+) -> RValue:
+    part = fit.partition(dist, max_k, n_clusters=n_clusters, progress=False)
     return _table(part.to_frame().assign(outlier=part.outliers))
 
 
@@ -85,8 +87,8 @@ def bnp_fit(y: pd.DataFrame, named: Any = None, **arguments: Any) -> dict[str, A
     }
 
 
-def partition(saved: str, dist: str, max_k: int | None) -> RValue:
-    return _rows(_opened(saved), dist, max_k)
+def partition(saved: str, dist: str, max_k: int | None, n_clusters: int | None = None) -> RValue:
+    return _rows(_opened(saved), dist, max_k, n_clusters)
 
 
 def membership(saved: str, y: pd.DataFrame | None = None, **where: Any) -> Any:

@@ -13,6 +13,8 @@ _NAMES = {"dimension": "column"}
 class R(Python):
     phrases: ClassVar = {
         "fit": "bnp_fit",
+        "fit_into": "bnp_fit(table, n_clusters = {})",
+        "cut": "partition(fit, n_clusters = {})",
         "learnt_prior": "bnp_fit",
         "field": "fit${}",
         "in_prior": "",

@@ -10,6 +10,7 @@ from plotnine import element_blank, theme
 from pybnpmix.plots import covariates, kinds, reading
 from pybnpmix.plots.api import plot
 from pybnpmix.plots.columns import censored_columns, level_columns
+from pybnpmix.posterior.cuts import other_cuts
 from pybnpmix.posterior.effects import shadowed
 from pybnpmix.posterior.posterior import Posterior
 from pybnpmix.report import markup
@@ -39,6 +40,7 @@ _TITLES = {
     "residuals": "Residuals",
     "scatter": "The rows",
     "clusters": "The clusters' shares of the fit",
+    "tree": "The tree of clusters",
     "sizes": "Sizes",
     "uncertainty": "Uncertain rows",
     "similarity": "Posterior similarity",
@@ -114,6 +116,7 @@ def _wanted(fit: Posterior, suitable: list[str]) -> dict[str, Plots]:
     ranking = ["relevance"] * (apart and len(fit.columns) >= kinds.MANY_COLUMNS and not fit.regression)
     clusters = profile + ranking + [picture] * (not idle) + ["levels"] * apart
     if several and not (automatic and is_curve(fit)):
+        clusters += ["tree"] * (automatic and (apart or bool(other_cuts(fit))))
         clusters += ["uncertainty", "similarity"] * apart + ["n_clusters"]
     sections = {
         "Findings": opening,

@@ -11,6 +11,7 @@ from pybnpmix.inputs.messages import count, rows
 from pybnpmix.posterior import densities, group_comparison
 from pybnpmix.posterior.checks.verdict import findings as check_findings
 from pybnpmix.posterior.column_facts import limit_facts
+from pybnpmix.posterior.cuts import other_cuts
 from pybnpmix.posterior.densities import Query
 from pybnpmix.posterior.follow_up import range_words
 from pybnpmix.posterior.labelling import cluster_sizes, extended
@@ -49,8 +50,10 @@ def _number_of_clusters(fit: Posterior) -> str:
     text = f"The {count(n, 'row')} show no separate clusters." if n > 1 else "There is only one row."
     if k > 1:
         span = " to ".join(f"{size:,}" for size in np.unique([sizes.min(), sizes.max()]))
-        text = f"The {n:,} rows fall into {k:,} clusters"
+        text = f"The {n:,} rows {'are divided' if fit.run.asked_clusters else 'fall'} into {k:,} clusters"
         text += f", of {_about(fit)}{span} rows each." if k > _CLUSTERS else "."
+    if fit.run.asked_clusters:
+        return text if k > 1 else f"The {count(n, 'row')} are taken as one cluster."
     if part.dist != "merged":  # a draw's components come and go, and are no count of these
         return text + " Each is a single component of the model, so they may overlap." * (k > 1)
     low, high = chances.index[np.searchsorted(chances.cumsum(), [0.05, 0.95])]
@@ -100,7 +103,7 @@ def _placing(fit: Posterior) -> list[str]:
 
 
 def _clusters(fit: Posterior, first: int) -> list[str]:
-    return [_number_of_clusters(fit), *_each_cluster(fit, first), *_placing(fit)]
+    return [_number_of_clusters(fit), *_each_cluster(fit, first), *_placing(fit), *other_cuts(fit, first)]
 
 
 def _median(fit: Posterior, column: int, code: int | None) -> str:

@@ -50,7 +50,11 @@ def _clusters(fit: Posterior) -> list[str]:
     part = fit.partition()
     method = "The clusters are the partition of least expected variation of information."
     if part.dist == "merged":
-        method = "Components of the mixture that overlap are merged into one cluster."
+        method = "Components of the mixture with no valley between them are merged into one cluster."
+    if fit.run.asked_clusters:
+        method = (
+            "Each is a latent class." if fit.run.latent_classes else "They are a cut of the tree of clusters."
+        )
     if fit.regression and fit.run.automatic:
         return [markup.paragraph(f"{headline(fit, exact=True)} fit.clusters() has each one's line.")]
     if part.outliers.any():

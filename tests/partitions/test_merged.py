@@ -5,8 +5,11 @@ import pytest
 from sklearn.metrics import adjusted_rand_score as ari
 
 import pybnpmix as bnp
-from pybnpmix.partitions import estimate
-from pybnpmix.partitions.merged import Drawn, MergedDraws, merge_each
+from pybnpmix.partitions import estimate, valleys
+from pybnpmix.partitions.linkage import Linkage, link
+from pybnpmix.partitions.merged import MergedDraws
+from pybnpmix.partitions.space import Space
+from pybnpmix.partitions.tree import consensus
 from pybnpmix.running.starts.kmeans import kmeans_labels
 from tests.support import hard_cases
 
@@ -19,35 +22,68 @@ def components(rng, *parts):
     return y, np.repeat(np.arange(len(parts)), [rows for rows, *_ in parts])
 
 
-def merged(y, labels):
-    return next(merge_each([Drawn(y, labels)], np.full(y.shape[1], 1e-10)))
+def linked(y, labels, label=()):
+    steps = np.append(np.zeros(y.shape[1] - len(label)), np.ones(len(label)))
+    return link(y, labels, Space(steps, y.std(axis=0), np.array(label, int)))
+
+
+def merged(y, labels, label=()):
+    linkage, outlying = linked(y, labels, label)
+    return linkage.cut(linkage.n_clusters), outlying
 
 
 @pytest.mark.parametrize(
     "parts, clusters",
     [
         ([(300, [0, 0], 1), (300, [4.5, 0], 1)], [0, 1]),
+        ([(4000, [0, 0], 1), (400, [3.3, 0], 1)], [0, 1]),
         ([(300, [0, 0], 1), (300, [1.8, 0], 1)], [0, 0]),
         ([(300, [0, 0, 0], 1), (100, [0, 0, 0], 6)], [0, 0]),
         ([(200, [0, 0], [4, 0.3]), (200, [0, 0], [0.3, 4])], [0, 1]),
         ([(200, [0, 0, 0], 0.4), (80, [5, 0, 0], [2.5, 2, 2])], [0, 1]),
         ([(400, [0], 0.4), (100, [1.5], 1), (30, [4], 2)], [0, 0, 0]),
         ([(1000, [0, 0], 1), (5, [12, 12], 0.3), (2, [-12, 0], 0.3)], [0, 1, 0]),
+        ([(1000, [0, 0], 1), (8, [60, 0], [25, 1])], [0, 0]),
     ],
-    ids=["valley", "no valley", "halo", "cross", "arm", "tail", "rare group and strays"],
+    ids=["valley", "shoulder", "no valley", "halo", "cross", "arm", "tail", "rare and strays", "errors"],
 )
 def test_what_is_joined(parts, clusters, rng):
     y, labels = components(rng, *parts)
     assert ari(np.array(clusters)[labels], merged(y, labels)[0]) == 1
 
 
-def test_draws_that_are_merged_in_step_get_what_each_would_alone(rng):
-    y = components(rng, (90, [0, 0], 1), (60, [3, 1], 1), (50, [8, 0], 0.5), (2, [0, 30], 1))[0]
-    levels, rounding = [(y[:, 0] + rng.normal(size=len(y)) > 2).astype(int)], np.full(2, 1e-10)
-    draws = [Drawn(y, kmeans_labels(y, k, rng), levels) for k in (1, 12, 3, 25, 6)]
-    together = list(merge_each(draws, rounding))
-    assert len({labels.max() for labels, _ in together}) > 1
-    np.testing.assert_equal(together, [next(merge_each([draw], rounding)) for draw in draws])
+def test_a_score_is_that_of_the_discriminant_fitted_without_its_row(rng):
+    own, other_mean, prior = rng.normal(size=(12, 4)), np.full(4, 1.5), np.diag([1.0, 2, 3, 4])
+    group = valleys.Group(own)
+    found = valleys._held_out(group, np.linalg.inv(0.7 * group.scatter + prior), group.mean - other_mean, 0.7)
+    for i, row in enumerate(own):
+        rest = valleys.Group(np.delete(own, i, axis=0))
+        direction = np.linalg.solve(0.7 * rest.scatter + prior, rest.mean - other_mean)
+        assert found[i] == pytest.approx((row - (rest.mean + other_mean) / 2) @ direction)
+
+
+@pytest.mark.parametrize(
+    "shape", [("uniform", 0, 1), ("gamma", 2), ("standard_t", 3)], ids=lambda shape: shape[0]
+)
+def test_the_tiles_of_one_cloud_are_joined(shape, rng):
+    y = getattr(rng, shape[0])(*shape[1:], size=(3000, 2))
+    assert not merged(y, kmeans_labels(np.clip(y, -4, 8), 8, rng))[0].any()
+
+
+@pytest.mark.parametrize("items, clusters", [(1, 1), (6, 2)])
+def test_one_label_is_no_evidence_for_its_own_split(items, clusters, rng):
+    labels = np.arange(400) % 2
+    answers = labels[:, None] ^ (rng.random((400, items)) < 0.1 * (items > 1))
+    y = np.column_stack([rng.normal(size=400), answers])
+    assert merged(y, labels, range(items))[0].max() + 1 == clusters
+
+
+def test_a_draws_cuts_join_the_nearest_first_and_give_a_stray_none(rng):
+    y, labels = components(rng, (80, [0], 1), (80, [8], 1), (80, [40], 1), (80, [52], 1), (1, [900], 1))
+    linkage, outlying = linked(np.hstack([y, rng.normal(size=y.shape)]), labels)
+    cuts = [linkage.cut(k)[::80].tolist() for k in range(1, 6)]
+    assert cuts == [[0] * 5, [0, 0, 1, 1, 1], [0, 0, 1, 2, 2], [0, 1, 2, 3, 3], [0, 1, 2, 3, 3]]
+    assert np.flatnonzero(outlying).tolist() == [320]
 
 
 def test_halves_of_one_cloud_in_many_columns_are_joined(rng):
@@ -66,15 +102,24 @@ def test_a_change_of_units_changes_nothing(rng):
     np.testing.assert_equal(merged(y * [1e3, 0.1] + 5, labels), merged(y, labels))
 
 
-@pytest.mark.parametrize("splits, clusters", [(12, 2), (6, 1)])
-def test_a_split_needs_a_third_of_the_draws(splits, clusters):
-    labels = np.outer(np.arange(30) < splits, np.arange(40) % 2).astype(np.int8)
-    draws = MergedDraws(np.arange(30), labels, np.zeros(40))
-    part = estimate.MergedPartition(
-        draws, estimate.consensus(draws, None, (1, 1), False), draws.outlying > 0, None, None, False
-    )
-    assert part.n_clusters == clusters
-    assert part.posterior_clusters[2] == pytest.approx(splits / 30)
+def draws_of(labels):
+    linkages = []
+    for draw in labels:
+        k = draw.max() + 1
+        linkages.append(Linkage(draw, np.where(np.eye(k), k, k - 1), k))
+    n = labels.shape[1]
+    return MergedDraws(np.arange(len(labels)), linkages, np.zeros(n), np.zeros((n, 1)))
+
+
+@pytest.mark.parametrize("splits, clusters", [(16, 2), (14, 1)])
+def test_a_split_needs_most_of_the_draws(splits, clusters):
+    assert consensus(draws_of(np.outer(np.arange(30) < splits, np.arange(40) % 2))).max() + 1 == clusters
+
+
+def test_splits_in_different_places_gather_no_support():
+    blocks = np.arange(120) // 30
+    labels = np.array([np.where((blocks == t % 4) & (np.arange(120) % 3 == 0), 4, blocks) for t in range(40)])
+    assert ari(consensus(draws_of(labels)), blocks) == 1
 
 
 @pytest.fixture(scope="module")
@@ -125,8 +170,3 @@ def test_crossing_regressions_stay_apart(rng):
 def test_labels_alone_cannot_be_merged():
     with pytest.raises(ValueError, match='for a fit "merged"'):
         bnp.partition([[0, 0, 1]], "merged")
-
-
-def test_the_coarsest_draws_are_left_out_where_some_rows_lack_a_cluster():
-    labels = np.array([[0, 0, 0, 0], [0, 0, 2, 2], [0, 2, 3, 3]])
-    assert MergedDraws(np.arange(3), labels, np.zeros(4)).finer().tolist() == labels[1:].tolist()

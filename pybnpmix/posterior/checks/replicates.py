@@ -198,7 +198,7 @@ def score_replicates(posterior: Posterior) -> Replicates:
         posterior.geometry.in_draws(posterior.observed, lambda: posterior.mixtures),
         own.searchsorted(found.rows),
     )
-    found.completed = np.stack([drawn(t, posterior.draws.labels[t, own]).values[rows] for t in found.draws])
+    found.completed = np.stack([drawn(t, posterior.draws.labels[t, own])[rows] for t in found.draws])
     return found
 
 
