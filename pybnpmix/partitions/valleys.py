@@ -24,7 +24,7 @@ DEPTH = 0.9
 BANDWIDTH = 0.4
 #: The standard errors by which each height is moved against a valley, where one parameter chose the line.
 #: It grows as the fourth root of their number, since the chain picked its components for being apart.
-ERRORS = 0.75
+ERRORS = 0.65
 
 #: The points between the groups at which the density is read, and the bins from each of them to the next.
 _POINTS, _BINS = 17, 3
@@ -60,19 +60,18 @@ def _centre_and_sd(scores: Floats) -> tuple[float, float]:
     return centre, float(np.abs(scores - centre).sum()) / len(scores) * (np.pi / 2) ** 0.5
 
 
-def has_valley(low: Floats, high: Floats, parameters: float, step: float = 0.0) -> bool:
+def has_valley(low: Floats, high: Floats, parameters: float, blur: float = 0.0) -> bool:
     """Tells whether the kernel density of two groups' scores has a valley between their medians.
 
-    Scores that lie a ``step`` apart are blurred by half of it, which is the least that leaves no valley.
+    The line was chosen by so many ``parameters``. ``blur`` widens the kernel, for scores that are discrete.
     """
     (start, first_sd), (stop, second_sd) = _centre_and_sd(low), _centre_and_sd(high)
     if stop <= start:
         return False
     width = (stop - start) / ((_POINTS - 1) * _BINS)
-    bandwidth = max(np.hypot(BANDWIDTH * (first_sd + second_sd) / 2, step / 2) / width, 1.0)  # in bins
-    places = np.arange(
-        -int(4 * min(bandwidth, 100)), (_POINTS - 1) * _BINS + int(4 * min(bandwidth, 100)) + 1
-    )
+    bandwidth = max(np.hypot(BANDWIDTH * (first_sd + second_sd) / 2, blur) / width, 1.0)  # in bins
+    reach = int(4 * min(bandwidth, 100))
+    places = np.arange(-reach, (_POINTS - 1) * _BINS + reach + 1)
     bins = np.clip((np.concatenate([low, high]) - start) / width - places[0] + 0.5, 0, len(places) - 1)
     counts = np.bincount(bins.astype(np.intp), minlength=len(places))
     kernel = np.exp(-0.5 * ((places - _BINS * np.arange(_POINTS)[:, None]) / bandwidth) ** 2)
@@ -101,19 +100,25 @@ def _held_out(group: Group, precision: Floats, gap: Floats, weight: float) -> Fl
 def _apart(a: Group, b: Group, prior: Floats, space: Space) -> bool:
     """Looks for a valley on Fisher's discriminant, in which the two covariances count alike.
 
-    The label that tells most of a split is the split, and so is left out of the evidence for it.
+    The label that tells most of a split is the split, and so is left out of the evidence for it. If it tells
+    more than the numbers and the other labels together, the split is no more than that label.
     """
-    rows, gap = a.size + b.size, b.mean - a.mean
+    rows, gap, p = a.size + b.size, b.mean - a.mean, space.numbers
     weights = rows / 2 / a.size, rows / 2 / b.size
     within = weights[0] * a.scatter + weights[1] * b.scatter + prior + np.diag(rows * space.rounding)
     precision: Floats = np.linalg.inv(within).astype(float)
     if len(space.label):
-        told = np.bincount(space.label, (gap * (precision @ gap))[space.numbers :])
-        out = space.numbers + np.flatnonzero(space.label == told.argmax())
+        terms = gap * (precision @ gap)
+        told = np.bincount(space.label, terms[p:])
+        most = min(told.max(), 1 / (rows * space.rounding[-1]))  # as if it had two levels
+        if space.columns == 1 or (p and most > terms.sum() - told.max()):
+            return False
+        out = p + np.flatnonzero(space.label == told.argmax())
         precision -= precision[:, out] @ np.linalg.solve(precision[np.ix_(out, out)], precision[out])
     low, high = -_held_out(a, precision, -gap, weights[0]), _held_out(b, precision, gap, weights[1])
-    step = np.abs(space.steps * (precision @ gap))[: space.numbers].max(initial=0)
-    return space.columns > len(space.label[:1]) and has_valley(low, high, space.columns, step)
+    # Half a step is the least blur that leaves no valley between a number's possible values.
+    blur = np.abs(space.steps * (precision @ gap))[:p].max(initial=0) / 2
+    return has_valley(low, high, space.columns, blur)
 
 
 def _crossed(a: Group, b: Group, prior: Floats, space: Space) -> bool:
