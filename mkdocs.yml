@@ -65,6 +65,7 @@ nav:
       - vignettes/growth.md
       - vignettes/two_samples.md
       - vignettes/penguins.md
+      - vignettes/questionnaire.md
       - vignettes/tissues.md
       - vignettes/priors.md
       - vignettes/paper.md
@@ -72,6 +73,7 @@ nav:
       - vignettes/own_kernel.md
   - Analyses:
       - fit.md
+      - clusters.md
       - tables.md
       - regression.md
       - groups.md

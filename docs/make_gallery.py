@@ -64,6 +64,7 @@ GALLERY = {
         "projection": ("The plane that best separates the clusters", "table.plot()"),
         "profile": ("What sets each cluster apart", 'table.plot(kind="profile")'),
         "relevance": ("The columns on which the clusters rest", 'table.plot(kind="relevance")'),
+        "tree": ("The tree of clusters", 'table.plot(kind="tree")'),
         "levels": ("The shares of levels", 'table.plot(kind="levels")'),
         "scatter": (
             "Rows by cluster, with outliers named",

@@ -443,8 +443,8 @@ class BNPdens:
         Examples
         --------
         >>> import pybnpmix as bnp
-        >>> bnp.fit_mixture(bnp.datasets.load_galaxy(), seed=1).partition(n_clusters=3).sizes
-        array([72,  7,  3])
+        >>> bnp.fit_mixture(bnp.datasets.load_faithful(), seed=1).partition(n_clusters=2).sizes
+        array([175,  97])
         """
         part = self._posterior.partition(dist, max_k, costs, progress, n_clusters)
         return labelling.extended(self._posterior, part)
@@ -456,7 +456,7 @@ class BNPdens:
         ``sizes`` are the rows of its clusters, and ``default`` marks the cut of ``partition("merged")``.
 
         >>> import pybnpmix as bnp
-        >>> bnp.fit(bnp.datasets.load_faithful(), seed=1).cuts()["default"].idxmax().item()
+        >>> bnp.fit(bnp.datasets.load_faithful(), seed=1).cuts()["default"].idxmax()
         2
         """
         return cuts.cut_table(self._posterior)

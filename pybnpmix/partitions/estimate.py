@@ -69,6 +69,11 @@ class BNPpart:
         self._candidates = (read.by_row.T.astype(np.int64, order="C"), values)
         self.psm = read_psm(psm, read.n_rows, "psm")
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if (merged := state.pop("_merged", None)) is not None:  # as release 0.2.0 pickled it
+            state["_outliers"] = merged.outlying > 0.5
+        vars(self).update(state)
+
     def _require_draws(self, what: str) -> tuple[Draws, Loss]:
         if self._draws is None or self._loss is None:
             raise ValueError(

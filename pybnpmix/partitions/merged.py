@@ -71,6 +71,11 @@ def adjusted_rand(first: Ints, second: Ints) -> float:
     return (both - own * other) / ((own + other) / 2 - own * other)
 
 
+def mean_index(labels: Ints, draws: Ints) -> float:
+    """Gives the mean `adjusted_rand` index of some labels with (T, n) draws."""
+    return float(np.mean([adjusted_rand(labels, draw) for draw in draws]))
+
+
 def merge_draws(
     linked: Callable[[int], tuple[Linkage, Bools]], n_clusters: Ints, chains: int, places: Floats
 ) -> MergedDraws:

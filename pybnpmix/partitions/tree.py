@@ -12,7 +12,7 @@ import numpy as np
 from pybnpmix.numerics.arrays import Bools, Floats, Ints
 from pybnpmix.partitions.draws import by_size, read_draws
 from pybnpmix.partitions.matching import membership, overlap_counts
-from pybnpmix.partitions.merged import MergedDraws, adjusted_rand
+from pybnpmix.partitions.merged import MergedDraws, mean_index
 
 #: The most steps of k-means and of the power method, and the draws from which k-means may start.
 _STEPS, _STARTS = 10, 8
@@ -158,5 +158,4 @@ class Tree:
 
     def stability(self, k: int, rows: Any = slice(None)) -> float:
         """Gives the mean adjusted Rand index of a cut with the draws' cuts at the same k, in some rows."""
-        labels = self.cut(k)[rows]
-        return float(np.mean([adjusted_rand(labels, draw[rows]) for draw in self.merged.cut(k)]))
+        return mean_index(self.cut(k)[rows], self.merged.cut(k)[:, rows])

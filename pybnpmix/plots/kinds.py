@@ -265,6 +265,8 @@ def _preferences(fits: Fits, options: Options) -> list[str]:
             order = ["levels", *order]
         if fit.run.automatic and options.dimension is None and len(shown) >= MANY_COLUMNS:
             order = ["projection", *order] if options.show_clust is not False else order
+        if fit.run.latent_classes and options.dimension is None and len(shown) > 2:
+            order = ["profile", *order]
     if times == shown[:1] == shown and not fit.regression:
         order = ["survival", *order]
     labels_only = ["n_clusters", "sizes"] if large else ["sizes", "n_clusters"]

@@ -5,6 +5,7 @@ import pandas as pd
 
 from pybnpmix.inputs import remedies
 from pybnpmix.inputs.messages import count
+from pybnpmix.partitions.merged import mean_index
 from pybnpmix.posterior.labelling import cluster_sizes
 from pybnpmix.posterior.posterior import Posterior
 
@@ -12,8 +13,8 @@ from pybnpmix.posterior.posterior import Posterior
 _FINER = 5
 #: Another number of clusters is about as good with this share of the default's probability.
 _LIKELY = 0.5
-#: A coarser cut is worth naming if it is this much more stable, which is more than seeds differ by.
-_STEADIER = 0.1
+#: A cut is clearly better or worse with an index this much higher or lower, which seeds seldom differ by.
+_CLEARLY = 0.1
 #: The halves of a cluster are sure at this stability, which two normals have at 2.2 standard deviations.
 _SURE = 0.5
 
@@ -42,6 +43,10 @@ def _rival(posterior: Posterior) -> tuple[int, str] | None:
     other = int(np.where(np.arange(len(chances)) == k, -1, chances).argmax())
     if not chances[other] or chances[other] < _LIKELY * chances[k]:
         return None
+    if min(k, other) > 1:  # the draws' further cluster may be in a different place in each
+        own, its = (mean_index(posterior.tree.cut(j), posterior.merged.labels) for j in (k, other))
+        if its < own - _CLEARLY:
+            return None
     shares = f"{chances[other]:.0%} of the draws have {other:,}, and {chances[k]:.0%} have {k:,}"
     return other, f"A cut into {count(other, 'cluster')} is about as good: {shares}."
 
@@ -50,8 +55,8 @@ def _steadier(posterior: Posterior) -> tuple[int, str] | None:
     """Finds the finest of the coarser cuts that the draws reproduce clearly better."""
     tree = posterior.tree
     own = tree.stability(tree.default)
-    for k in range(tree.default - 1, 1, -1) if own + _STEADIER <= 1 else ():
-        if (stability := tree.stability(k)) >= own + _STEADIER:
+    for k in range(tree.default - 1, 1, -1) if own + _CLEARLY <= 1 else ():
+        if (stability := tree.stability(k)) >= own + _CLEARLY:
             return k, f"A cut into {k:,} clusters is more stable, with {stability:.2f} against {own:.2f}."
     return None
 

@@ -38,6 +38,13 @@ def test_fit_writes_what_the_library_gives(run, faithful, tmp_path):
     assert set(pd.read_csv("longer.csv").query("not outlier")["cluster"]) == {0, 1}
 
 
+def test_a_number_of_clusters_can_be_asked_for(run):
+    shown = run(
+        "fit", "faithful", "--n-clusters", "3", "--seed", "1", "--max-sweeps", "100", "--labels=l.csv"
+    )
+    assert "3 clusters" in shown.out and pd.read_csv("l.csv")["cluster"].nunique() == 3
+
+
 def test_a_formula_gives_the_regression_of_the_library(run, tmp_path):
     table = bnp.datasets.load_mcycle().assign(helmet=np.resize(["1.1", "1.10"], 133))
     table.assign(note="a").to_csv("data.csv", index=False)

@@ -18,6 +18,7 @@ from pybnpmix.posterior.mixtures import Points
 from pybnpmix.posterior.posterior import posterior_of
 from pybnpmix.running.starts.pilot import pilot_mixture
 from pybnpmix.samplers.model import choose_model
+from tests.support.classes import latent_classes
 
 N, WATCHED = 4000, 800
 OPTIONS = {"seed": 1, "max_sweeps": 40, "ess": 20, "threads": 1, "progress": False}
@@ -71,6 +72,24 @@ def test_few_labels_are_kept_and_all_rows_are_answered_for(case):
     assert f"Data: {N:,} rows" in summary and fit.checks()["ok"].drop("convergence").all()
     with pytest.raises(ValueError, match=r"watched\.psm"):
         part.psm  # noqa: B018
+
+
+def test_every_cut_answers_for_all_rows(case):
+    table, truth, fit = case
+    for k in (2, 5):
+        cut = fit.partition(n_clusters=k)
+        assert cut.sizes.sum() == N and cut.sizes.min() > 100
+        assert fit.cuts().loc[k, "sizes"] == tuple(cut.sizes) == tuple(fit.clusters(cut)["size"])
+        assert (fit.predict(table, partition=cut) == cut.labels).mean() > 0.95
+        assert (pd.crosstab(truth, cut.labels) > 10).sum(axis=None) == max(k, 4)
+    found = fit.compare_clusters(pd.Series(truth, table.index, name="truth"))
+    np.testing.assert_allclose(found["estimate"], range(4), atol=0.01)
+
+
+def test_latent_classes_of_many_rows(scaled_down, rng):
+    codes, truth = latent_classes(rng, N, items=12, levels=4, shares=[0.6, 0.3, 0.1], concentration=0.5)
+    fit = bnp.fit(codes.astype(str), n_clusters=3, **OPTIONS)
+    assert posterior_of(fit).run.large and adjusted_rand_score(truth, fit.partition().labels) > 0.95
 
 
 def test_labels_are_drawn_again_from_the_mixtures(case):

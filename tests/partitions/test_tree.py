@@ -99,11 +99,15 @@ def test_the_summary_and_the_report_tell_of_sure_components_in_one_cluster(rng, 
     assert advice in fit.report(tmp_path / "report.html").read_text(encoding="utf-8")
 
 
-def test_the_summary_tells_of_a_cut_that_is_about_as_good():
-    birds = bnp.datasets.load_penguins()
-    fit = bnp.fit(birds.select_dtypes("float").join(birds["sex"]), **QUIET)
-    text, other = " ".join(fit.summary().split()), 7 - fit.partition().n_clusters
-    assert f"A cut into {other} clusters is about as good" in text and f"n_clusters={other})" in text
+def test_the_summary_tells_of_a_cut_that_is_about_as_good(rng):
+    noise, doubtful = rng.normal(size=(120, 2)), []
+    for apart in np.arange(2.4, 4.1, 0.15):
+        fit = bnp.fit(noise + [[apart, 0], [0, 0]] * 60, **QUIET)
+        k, chances = fit.partition().n_clusters, fit.partition().posterior_clusters
+        doubtful.append(chances.get(3 - k, 0) >= chances[k] / 2)
+        text = " ".join(fit.summary().split())
+        assert ("is about as good" in text and f"n_clusters={3 - k})" in text) == doubtful[-1]
+    assert 0 < sum(doubtful) < len(doubtful)
 
 
 HEAPS = {

@@ -195,7 +195,7 @@ QUICK = {
     "groups": ["density", "overlay", "ridges", "shares", "distances"],
     "hierarchy": [None, "groups"],
     "ten groups": ["distances"],
-    "untidy": ["levels", "cdf", "survival", "projection", "profile"],
+    "untidy": ["levels", "cdf", "survival", "projection", "profile", "tree"],
     "untidy regression": ["residuals"],
     "many columns": [None, "relevance", "profile"],
     "one row": ["density"],

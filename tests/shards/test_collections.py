@@ -92,6 +92,16 @@ def test_the_answers_are_of_all_rows_and_not_of_the_sample(fit, tmp_path):
         fit.resume(5)
 
 
+def test_a_number_of_clusters_is_asked_for_and_other_cuts_are_taken():
+    fit = fit_of(TABLE, n_clusters=3)
+    assert fit.partition().n_clusters == 3 and sum(fit.cuts().loc[3, "sizes"]) == N
+    assert fit.clusters()["size"].min() > N / 10
+    cut = fit.partition(n_clusters=2)
+    np.testing.assert_array_equal(fit.predict(frame_of(), partition=cut).compute(), TRUTH)
+    found = fit.compare_clusters(pd.DataFrame({"truth": TRUTH}), cut)
+    np.testing.assert_allclose(found["estimate"], [0, 1], atol=1e-9)
+
+
 def test_arrays_threads_and_empty_partitions_change_no_draw(fit):
     assert_same_draws(fit_of(da.from_array(TABLE.to_numpy(), chunks=(N // 3, 1)), threads=3), fit)
     gapped = dd.concat([frame_of().partitions[0].query("a > 100"), frame_of().assign(c=1.0)[["a", "b"]]])
