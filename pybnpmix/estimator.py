@@ -31,7 +31,7 @@ from pybnpmix.posterior.mixtures import Points, log_density
 from pybnpmix.posterior.moments import cluster_centres, cluster_moments
 from pybnpmix.posterior.new_values import NewValues
 from pybnpmix.posterior.posterior import Posterior, posterior_of
-from pybnpmix.posterior.run import Goal, Schedule
+from pybnpmix.posterior.run import Goal, SavedPartition, Schedule
 from pybnpmix.result import BNPdens
 from pybnpmix.running.chains import Execution
 from pybnpmix.weights.pitman_yor import DirichletProcess
@@ -279,6 +279,14 @@ class BNPMixture(DensityMixin, BaseEstimator):
         self.n_clusters_ = self.fit_.partition(progress=False).n_clusters
         self.labels_ = membership(self._posterior(), self._posterior().table).argmax(axis=1)
         return self
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Gives a fit of release 0.2.0, which stored no partition, the clusters of ``labels_``."""
+        super().__setstate__(state)
+        if hasattr(self, "fit_") and (run := self._posterior().run).partition_lost:
+            labels = np.unique(self.labels_[run.labelled], return_inverse=True)[1]
+            saved = SavedPartition(labels, self._posterior().merged.outlying > 0.5)
+            self.fit_ = BNPdens(replace(run, partition=saved, partition_lost=False))
 
     def _posterior(self) -> Posterior:
         check_is_fitted(self)

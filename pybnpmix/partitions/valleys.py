@@ -15,6 +15,7 @@ from itertools import combinations
 import numpy as np
 
 from pybnpmix.numerics.arrays import Floats
+from pybnpmix.partitions.pieces import FEW
 from pybnpmix.partitions.space import Space
 
 #: The density in a valley is under this share of the least that one cluster could have there.
@@ -141,5 +142,7 @@ def _crossed(a: Group, b: Group, prior: Floats, space: Space) -> bool:
 
 def distinct(a: Group, b: Group, pooled: Floats, space: Space) -> bool:
     """Tells whether two groups are two clusters. ``pooled`` is the covariance within all the components."""
+    if min(a.size, b.size) < FEW:
+        return False
     prior = len(pooled) * (pooled + np.diag(np.diag(pooled))) / 2  # a row's worth for each column
     return _apart(a, b, prior, space) or (space.numbers > 1 and _crossed(a, b, prior, space))

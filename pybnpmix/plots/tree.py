@@ -72,7 +72,7 @@ def tree(fits: Fits, sheet: Sheet) -> None:
     sheet.clusters(shown, "fill", named=shown > IN_LEGEND)
     sheet.x, sheet.y, sheet.height = (
         "share of the rows",
-        "clusters in the cut",
+        "clusters",
         1.1 + inches * max(len(table), 3),
     )
     sheet.note(

@@ -70,6 +70,4 @@ def test_pickled_partitions_keep_their_labels(pickled):
     assert part.credible_ball().radius == pickled["ball"].radius and "Derived" in pickled["summary"]
     assert len(large.to_frame()) == 25_001 and large.sizes.sum() == 25_001
     assert (large.membership.to_numpy().argmax(axis=1) == large.labels).mean() > 0.99
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*may cut")
-        np.testing.assert_array_equal(model.predict(tables()["derived"]["y"]), model.labels_)
+    np.testing.assert_array_equal(model.predict(tables()["derived"]["y"]), model.labels_)

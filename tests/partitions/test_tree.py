@@ -84,6 +84,10 @@ def test_what_cannot_be_cut(pairs, arguments, message):
         pairs[2].partition(**arguments)
 
 
+def test_two_rows_are_one_cluster_unless_two_are_asked_for():
+    assert [bnp.fit([1.0, 2.0], n_clusters=k, **QUIET).partition().n_clusters for k in (None, 2)] == [1, 2]
+
+
 def test_any_fit_that_has_its_data_can_be_cut():
     y = bnp.datasets.load_faithful()
     fit = bnp.PYdensity(y, {"niter": 400, "nburn": 200, "print_message": False}, seed=1)
