@@ -12,6 +12,7 @@ from pybnpmix.numerics.arrays import Bools, Floats, Ints
 from pybnpmix.numerics.memory import require_memory
 from pybnpmix.partitions.estimate import BNPpart
 from pybnpmix.partitions.extended import ExtendedPartition
+from pybnpmix.partitions.matching import overlap_counts
 from pybnpmix.partitions.pieces import Pieces, least_size
 from pybnpmix.posterior.geometry import Geometry, ScoreGeometry
 from pybnpmix.posterior.imputation import best_guesses
@@ -191,13 +192,28 @@ class Labeller:
         return labels, probability, outlying
 
 
+def _nested(posterior: Posterior, part: BNPpart, labeller: Labeller) -> tuple[Ints, Floats, Bools]:
+    """Labels all rows for a cut so that it nests with the next coarser one, or else with the default."""
+    other = posterior.cut(max(part.n_clusters - 1, posterior.tree.default))
+    known, allowed = extended(posterior, other), overlap_counts(other.labels[None], part.labels)[0] > 0
+    before, probability = known.labels, known.to_frame()["probability"].to_numpy(copy=True)
+    labels = allowed.argmax(axis=1)[before]
+    if len(rows := np.flatnonzero((allowed.sum(axis=1) > 1)[before] | (probability < _SURE))):
+        shares = labeller.shares(posterior.table[rows])
+        labels[rows] = np.where(allowed[before[rows]], shares, -1).argmax(axis=1)
+        probability[rows] = shares[np.arange(len(rows)), labels[rows]]
+    return labels, probability, known.outliers
+
+
 def extended(posterior: Posterior, part: BNPpart) -> BNPpart:
     """One of the posterior's own partitions, with a label for every row that the run holds."""
     if (watched := posterior.run.watched) is None:
         return part
     if id(part) not in posterior.extensions:
         labeller = Labeller.of(posterior, part)
-        labels, probability, outliers = rows = labeller(posterior.table)
+        nested = part.dist == "merged" and part.n_clusters != posterior.tree.default
+        rows = _nested(posterior, part, labeller) if nested else labeller(posterior.table)
+        labels, probability, outliers = rows
         labels[watched], outliers[watched] = part.labels, part.outliers
         probability[watched] = part.to_frame()["probability"]
         shares = partial(_all_shares, labeller, posterior.table, part, watched)

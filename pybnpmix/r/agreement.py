@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from pybnpmix.numerics.arrays import Floats, Ints
+from pybnpmix.numerics.arrays import Floats
+from pybnpmix.partitions.merged import adjusted_rand
 from pybnpmix.posterior.convergence import rank_diagnostics
 from pybnpmix.posterior.output import Output, expand_grid, read_output, widened
 from pybnpmix.posterior.posterior import posterior_of
@@ -53,20 +54,6 @@ def density_distance(ours: BNPdens, theirs: BNPdens, where: Output) -> float:
         # The rows are roughly a sample from (p + q) / 2, under which this has that distance as its mean.
         return float(np.mean(gap / both))
     return float(np.mean(gap.sum(axis=0) / both.sum(axis=0)))
-
-
-def adjusted_rand(a: Ints, b: Ints) -> float:
-    """Hubert and Arabie's index of two partitions labelled from 0: 1 if they are equal, near 0 by chance."""
-
-    def pairs(labels: Ints) -> float:
-        sizes = np.unique(labels, return_counts=True)[1].astype(float)
-        return float(sizes @ (sizes - 1))
-
-    first, second, both = pairs(a), pairs(b), pairs(a.astype(np.int64) * (int(b.max()) + 1) + b)
-    if first == second == both:
-        return 1.0
-    chance = first * second / (len(a) * (len(a) - 1))
-    return (both - chance) / ((first + second) / 2 - chance)
 
 
 def _describe(fit: BNPdens) -> dict[str, float]:

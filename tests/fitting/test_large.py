@@ -81,7 +81,7 @@ def test_every_cut_answers_for_all_rows(case):
         assert cut.sizes.sum() == N and cut.sizes.min() > 100
         assert fit.cuts().loc[k, "sizes"] == tuple(cut.sizes) == tuple(fit.clusters(cut)["size"])
         assert (fit.predict(table, partition=cut) == cut.labels).mean() > 0.95
-        assert (pd.crosstab(truth, cut.labels) > 10).sum(axis=None) == max(k, 4)
+        assert (pd.crosstab(fit.partition().labels, cut.labels) > 0).sum(axis=None) == max(k, 4)
     found = fit.compare_clusters(pd.Series(truth, table.index, name="truth"))
     np.testing.assert_allclose(found["estimate"], range(4), atol=0.01)
 

@@ -8,8 +8,9 @@ import pytest
 from scipy import stats
 
 import pybnpmix as bnp
+from pybnpmix.partitions.merged import adjusted_rand
 from pybnpmix.r import rscript
-from pybnpmix.r.agreement import adjusted_rand, density_distance, meeting_points
+from pybnpmix.r.agreement import density_distance, meeting_points
 from pybnpmix.r.counterpart import Counterpart, counterpart
 from pybnpmix.r.import_fit import import_fit
 from pybnpmix.r.values import RValue, named_list, numbers
