@@ -15,7 +15,7 @@ _FINER = 5
 _LIKELY = 0.5
 #: A cut is clearly better or worse with an index this much higher or lower, which seeds seldom differ by.
 _CLEARLY = 0.1
-#: The halves of a cluster are sure at this stability, which two normals have at about two standard deviations.
+#: The halves of a cluster are sure at this stability, which two normals have at two standard deviations.
 _SURE = 0.5
 
 
