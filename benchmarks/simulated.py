@@ -19,10 +19,8 @@ def _lumpy(rng: np.random.Generator, n: int, p: int) -> np.ndarray:
     """Mixes unequal normals of different shapes, about two standard deviations apart, as batches do."""
     lump = rng.choice(10, n, p=rng.dirichlet(np.ones(10)))
     shapes = np.eye(p) + 0.6 * rng.normal(size=(10, p, p)) / np.sqrt(p)
-    return (
-        np.einsum("nab,nb->na", shapes[lump], rng.normal(size=(n, p)))
-        + rng.normal(0, 1.6 / np.sqrt(p), (10, p))[lump]
-    )
+    rows = np.einsum("nab,nb->na", shapes[lump], rng.normal(size=(n, p)))
+    return rows + rng.normal(0, 1.6 / np.sqrt(p), (10, p))[lump]
 
 
 #: Each gives (n, p) rows of one cluster.

@@ -19,7 +19,7 @@ from pybnpmix.fitting.effort import USUAL_ESS, Effort
 from pybnpmix.fitting.large import LARGE, SAMPLER, is_large, watching
 from pybnpmix.fitting.mcmc import unstarted
 from pybnpmix.fitting.sharded import begin_sharded, spread_rows
-from pybnpmix.inputs import remedies, validate
+from pybnpmix.inputs import limits, remedies, validate
 from pybnpmix.inputs.messages import count, warn
 from pybnpmix.observations.dataset import Dataset
 from pybnpmix.observations.preparing import prepare
@@ -32,9 +32,6 @@ from pybnpmix.running.chains import Execution
 from pybnpmix.samplers.model import Model
 from pybnpmix.warnings import FitWarning
 
-#: The most clusters that can be asked for. The time to halve clusters grows as the square of their number.
-_MOST_CLUSTERS = 200
-
 
 def choose(data: Dataset, declared: dict[str, Kind], resolution: Any) -> tuple[Dataset, Model]:
     """Chooses the model of a table in memory."""
@@ -42,17 +39,13 @@ def choose(data: Dataset, declared: dict[str, Kind], resolution: Any) -> tuple[D
     return automatic_model(data, declared, resolution, SAMPLER if is_large(data) else None)
 
 
-def _require_rows(data: Dataset, clusters: int | None) -> None:
-    if clusters is None:
-        return
+def _require_rows(data: Dataset, clusters: int) -> None:
     rows = len(np.unique(data.y if data.x is None else np.hstack([data.y, data.x]), axis=0))
-    if clusters > min(rows, _MOST_CLUSTERS):
-        cause = (
-            f"the data has only {count(rows, 'distinct row')}"
-            if clusters > rows
-            else f"the most is {_MOST_CLUSTERS}"
+    if clusters > rows:
+        raise ValueError(
+            f"{remedies.argument('n_clusters', clusters)} is too many, since the data has only "
+            f"{count(rows, 'distinct row')}. Ask for fewer."
         )
-        raise ValueError(f"{remedies.argument('n_clusters', clusters)} is too many: {cause}. Ask for fewer.")
 
 
 def fit(
@@ -80,7 +73,7 @@ def fit(
     `kernels.AdaptiveFactor` if there are many columns; with covariates, of `kernels.AdaptiveRegression` under
     `weights.KernelWeights`. Columns that have nothing to do with the clusters are set aside. Several chains
     run from different starts until another seed would give much the same. The result's ``summary()`` says
-    what was chosen and whether to trust it, and its ``partition()`` is the merged one.
+    what was chosen and whether to trust it, and its ``partition()`` is a cut of its tree of clusters.
 
     Parameters
     ----------
@@ -122,7 +115,7 @@ def fit(
     """
     declared = read_types(types)
     most = None if max_sweeps is None else validate.integer("max_sweeps", max_sweeps, least=2)
-    asked = None if n_clusters is None else validate.integer("n_clusters", n_clusters)
+    asked = None if n_clusters is None else limits.count("n_clusters", n_clusters, limits.CLUSTERS)
     goal = Goal(validate.positive("ess", ess), most, asked)
     how = Execution(threads, executor, checkpoint, 1 if validate.flag("progress", progress) else None)
     saved = None if checkpoint is None else Checkpoint(Path(checkpoint).expanduser()).saved_round()
@@ -140,7 +133,8 @@ def fit(
         dataset = prepare(y, x, group, data=data, na=na, types=declared)
         if dataset.x is not None and dataset.group is not None:
             raise ValueError("A regression takes its groups as a covariate. Add them to x or to the formula.")
-        _require_rows(dataset, asked)
+        if asked is not None:
+            _require_rows(dataset, asked)
         dataset, model = (
             latent_classes(dataset, declared, resolution, asked)
             or saved_model(dataset, declared, resolution, how)

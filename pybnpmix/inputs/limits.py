@@ -26,6 +26,8 @@ SWEEPS = 1_000_000_000_000
 COMPONENTS = 1_000_000
 #: The same where each component has a regression on the covariates for its weight.
 GATED_COMPONENTS = 1_000
+#: Clusters that `fit` is asked for. The time to cut its tree grows as their square.
+CLUSTERS = 200
 #: Auxiliary atoms of a sampler.
 AUXILIARY_ATOMS = 100_000
 #: Split-merge proposals in a sweep.

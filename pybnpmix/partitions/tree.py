@@ -15,6 +15,7 @@ from pybnpmix.partitions.matching import membership, overlap_counts
 from pybnpmix.partitions.merged import MergedDraws, mean_index
 
 #: The most steps of k-means and of the power method, and the draws from which k-means may start.
+#: Both only bound the cost: the draws' clusters are already near the answer.
 _STEPS, _STARTS = 10, 8
 
 

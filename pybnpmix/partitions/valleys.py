@@ -28,6 +28,7 @@ BANDWIDTH = 0.4
 ERRORS = 0.65
 
 #: The points between the groups at which the density is read, and the bins from each of them to the next.
+#: For groups that are near enough to be in doubt, the points are about half a bandwidth apart.
 _POINTS, _BINS = 17, 3
 _FIRST, _BETWEEN, _LAST = np.array(list(combinations(range(_POINTS), 3))).T
 _SHARE = (_BETWEEN - _FIRST) / (_LAST - _FIRST)
@@ -71,7 +72,7 @@ def has_valley(low: Floats, high: Floats, parameters: float, blur: float = 0.0) 
         return False
     width = (stop - start) / ((_POINTS - 1) * _BINS)
     bandwidth = max(np.hypot(BANDWIDTH * (first_sd + second_sd) / 2, blur) / width, 1.0)  # in bins
-    reach = int(4 * min(bandwidth, 100))
+    reach = int(4 * min(bandwidth, 100))  # a wider kernel leaves no valley
     places = np.arange(-reach, (_POINTS - 1) * _BINS + reach + 1)
     bins = np.clip((np.concatenate([low, high]) - start) / width - places[0] + 0.5, 0, len(places) - 1)
     counts = np.bincount(bins.astype(np.intp), minlength=len(places))

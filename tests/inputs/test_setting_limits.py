@@ -15,6 +15,7 @@ FINITE = ("Dirichlet", "Frequency", "Equal", "TruncatedStickBreaking")
 SETTINGS = {
     **{f"PYdensity(y, {{'{name}': N}})": (name, limits.AUXILIARY_ATOMS) for name in ("m_imp", "m_marginal")},
     "DDPdensity(y, y > 20, {'nchains': N})": ("nchains", limits.CHAINS),
+    "fit(y, n_clusters=N)": ("n_clusters", limits.CLUSTERS),
     "fit_mixture(y, nchains=N)": ("nchains", limits.CHAINS),
     "fit_mixture(y, threads=N)": ("threads", limits.THREADS),
     **{f"fit_mixture(y, {name}=N)": (name, limits.SWEEPS) for name in ("niter", "nburn", "thin")},

@@ -27,11 +27,8 @@ def _log_terms(found: Floats, seen: Floats, member: Floats, rows: Floats) -> Flo
 def best_mode(run: Run, number: int) -> State:
     """Gives a chain's start, from random classes of its own."""
     assert run.seed is not None and run.asked_clusters is not None
-    rng, known, k = (
-        np.random.default_rng(stream(run.seed, number, "start")),
-        run.data.known,
-        run.asked_clusters,
-    )
+    rng = np.random.default_rng(stream(run.seed, number, "start"))
+    known, k = run.data.known, run.asked_clusters
     levels = [column.levels for column in run.data.columns]
     column, level = np.repeat(np.arange(len(levels)), [np.size(own) for own in levels]), np.hstack(levels)  # type: ignore[arg-type]
     some = known[rng.permutation(len(known))[:_ROWS]][:, column]
