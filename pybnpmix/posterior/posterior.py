@@ -6,9 +6,11 @@ from functools import cached_property, partial, singledispatch
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from pybnpmix.inputs import remedies, validate
 from pybnpmix.inputs.messages import count, warn
+from pybnpmix.inputs.scaling import some_rows
 from pybnpmix.numerics.arrays import Bools, Floats, Ints
 from pybnpmix.partitions.alignment import aligned
 from pybnpmix.partitions.estimate import (
@@ -19,19 +21,31 @@ from pybnpmix.partitions.estimate import (
     row_index,
 )
 from pybnpmix.partitions.extended import ExtendedPartition
-from pybnpmix.partitions.linkage import Linkage, link
 from pybnpmix.partitions.losses import read_loss
-from pybnpmix.partitions.merged import MergedDraws, merge_draws
+from pybnpmix.partitions.merged import MergedDraws
 from pybnpmix.partitions.tree import Tree, consensus
+from pybnpmix.posterior import imputation, weighting
 from pybnpmix.posterior.cluster_table import Overlap, overlaps
-from pybnpmix.posterior.fitted import Fitted
+from pybnpmix.posterior.collapse import collapsed_columns
+from pybnpmix.posterior.convergence import rank_diagnostics
+from pybnpmix.posterior.criteria import Criteria, log_likelihoods, pointwise_criteria
+from pybnpmix.posterior.draw_trees import draw_trees
+from pybnpmix.posterior.follow_up import FollowUp
 from pybnpmix.posterior.geometry import Geometry, ScoreGeometry, geometry_of
-from pybnpmix.posterior.mixtures import Mixtures
+from pybnpmix.posterior.given_labels import read_labels
+from pybnpmix.posterior.mixtures import Mixtures, Points
 from pybnpmix.posterior.run import Run, SavedPartition
+from pybnpmix.posterior.stretch import Stretch
+from pybnpmix.posterior.traces import scalar_traces, shared_parameters
 from pybnpmix.warnings import FitWarning
 
 #: Predictions average over at most this many evenly spaced draws.
 PREDICTION_DRAWS = 1000
+#: The trace of the log likelihood reads so many rows of a large table; and in a result of `fit`, no more
+#: rows with intervals than so many times the `affordable_rows`, since it is read only when asked for.
+_LIKELIHOOD_ROWS, _PATIENCE = 4000, 25
+#: A row with intervals costs a component about its squared width, and this much of that takes half a second.
+_INTERVAL_WORK = 4e7
 #: The draws that choose among the levels of many labels.
 _LEVEL_DRAWS = 8
 #: A cluster's rows have at least this mean probability of being in it, if the components tell it apart. It is
@@ -44,21 +58,173 @@ _CUT_ANEW = (
 )
 
 
-class Posterior(Fitted):
-    """A fit with its estimated clusters, each computed once and when first asked for.
+class Posterior:
+    """A `Run`, with what several readers need of it, computed once and when first asked for.
 
     Whatever only one reader needs is a function of a Posterior, in `densities`, `clustering`, `diagnostics`,
     `summary` or `fields`. Users hold a `BNPdens`, so the names here are not part of the released interface.
     """
 
     def __init__(self, run: Run) -> None:
-        super().__init__(run)
+        self.run = run
+        #: The rows whose labels the draws have. Of a large table they are a sample, which stands for it.
+        self.data = run.data if run.watched is None else run.data.take(run.watched)
+        self.draws, self.output, self.schedule = run.draws, run.output, run.schedule
+        #: None in a fit from R, and so is ``family`` if that has no parameters.
+        self.model = run.model
+        self.family = run.family
+        #: The evidence lower bound after each iteration of a variational fit; otherwise None.
+        self.elbo: Floats | None = run.given.get("elbo")
+        #: What `labelling` has found for all rows in every draw.
+        self.all_labels = None if run.large else run.draws.labels
+        #: What the checks found, and the measures of Monte Carlo error, once they have been made.
+        self.findings: dict[str, Any] = {}
+        self.monte_carlo: dict[str, float] = {}
         #: Those that have been estimated, by their arguments.
         self.partitions: dict[str, BNPpart] = {}
         #: What `labelling` has found for all rows, by the id of one of those partitions.
         self.extensions: dict[int, BNPpart] = {}
         #: What `relevance` has measured, by the labels of each partition.
         self.relevance: dict[bytes, tuple[Floats, Floats]] = {}
+
+    # What was fitted.
+
+    @property
+    def n_rows(self) -> int:
+        """Of ``data``; ``run.n_rows`` were fitted."""
+        return len(self.data.index)
+
+    @cached_property
+    def columns(self) -> list[str]:
+        return list(self.data.y_names)
+
+    @property
+    def univariate(self) -> bool:
+        return self.data.y.shape[1] <= 1
+
+    @property
+    def wide(self) -> bool:
+        """Whether it has too many columns for any reader to go through all their pairs."""
+        return self.family is not None and self.family.wide
+
+    @property
+    def regression(self) -> bool:
+        """Whether there are covariates, be they in the components or in the weights."""
+        return self.data.x is not None
+
+    @property
+    def grouped(self) -> bool:
+        return self.data.group is not None
+
+    @property
+    def approximate(self) -> bool:
+        return self.elbo is not None
+
+    @cached_property
+    def observed(self) -> Points:
+        """The rows of ``data``."""
+        data, candidates = self.data, None
+        if data.x is not None and data.x_gaps is not None:
+            rows, designs = data.candidates
+            candidates = np.repeat(data.x[:, None], designs.shape[1], axis=1)
+            candidates[rows] = designs
+        return Points(data.y, data.x, data.group, data.cells, candidates=candidates)
+
+    @cached_property
+    def table(self) -> Points:
+        """All the rows that the run holds, whether watched or not."""
+        data = self.run.data
+        return Points(data.y, cells=data.cells) if self.run.large else self.observed
+
+    @cached_property
+    def filled(self) -> Floats:
+        """(n, p) the fitted values, with the best guess in each gap."""
+        if self.data.cells is None:
+            return self.data.y
+        return imputation.best_guesses(self.occupied, self.observed, imputation.seen_ranges(self.run.data))
+
+    def completed(self, draw: int, rows: Any = slice(None)) -> Floats:
+        """Some of the fitted rows, with their gaps drawn as they might have been in one draw."""
+        points, labels = self.observed[rows], self.draws.labels[draw, rows]
+        if points.cells is None:
+            return points.y
+        return imputation.completed(self.mixtures, draw, labels, points, np.random.default_rng(draw))
+
+    @cached_property
+    def resolution(self) -> Floats:
+        """(p,) the step between a column's possible values, which is 1 for counts and levels."""
+        return np.array([1.0 if column.discrete else column.step for column in self.data.columns])
+
+    @cached_property
+    def follow_up(self) -> FollowUp:
+        return FollowUp.of(self.run.data)
+
+    def some_rows(self, most: int) -> Ints:
+        """Picks at most so many of the rows that are not copies."""
+        return self.data.own_rows[some_rows(len(self.data.own_rows), most)]
+
+    # The mixtures.
+
+    def require_draws(self) -> None:
+        if len(self.draws) == 0:
+            raise ValueError(
+                "This fit was stopped during its burn-in and has no draws. Go on with "
+                f"{remedies.phrase('resume')}."
+            )
+
+    @property
+    def has_mixtures(self) -> bool:
+        return self.family is not None
+
+    @cached_property
+    def mixtures(self) -> Mixtures:
+        """Each draw's mixture, or an error that says why there is none."""
+        self.require_draws()
+        if self.family is None:
+            remedy = "DDPdensity keeps none" if self.grouped else "in R, set out_param = TRUE"
+            if self.parameters:
+                remedy = "an R object does not say what its kernel is; fit.save does"
+            raise ValueError(
+                f"This needs the components' parameters, which this fit from R lacks ({remedy}). "
+                "Fit the data with pybnpmix to have them."
+            )
+        mixtures = Mixtures.of(self.draws, self.family, self.model)
+        steps = tuple(column.interval * column.rounded_up for column in self.data.columns)
+        return replace(mixtures, stretch=Stretch.of(self.follow_up), steps=steps)
+
+    @cached_property
+    def occupied(self) -> Mixtures:
+        """Without the empty components, which are draws from the prior."""
+        mixtures = self.mixtures
+        position = np.arange(len(mixtures.draw)) - mixtures.starts[mixtures.draw]
+        return mixtures.take(position < self.draws.n_clusters[mixtures.draw])
+
+    @cached_property
+    def parameters(self) -> dict[str, list[Floats]]:
+        """With ``out_param``, the kernel's parameters and ``probs``, T arrays each; from R, as given."""
+        given = {n.removeprefix("_parameter."): v for n, v in self.run.given.items() if isinstance(v, list)}
+        return given or self.own_parameters
+
+    @cached_property
+    def own_parameters(self) -> dict[str, list[Floats]]:
+        """The same, read off the mixtures."""
+        if not (self.output.out_param and self.has_mixtures):
+            return {}
+        mixtures = self.mixtures
+        values = mixtures.family.parameters(mixtures.atoms)
+        values = values | {"probs": weighting.probabilities(mixtures, self.observed)}
+        return {name: np.split(value, mixtures.starts[1:-1]) for name, value in values.items()}
+
+    @cached_property
+    def grid_density(self) -> Floats | None:
+        """The density on the grid of ``output``, in BNPmix's shapes."""
+        if "density" in self.run.given:
+            return self.run.given["density"]  # type: ignore[no-any-return]
+        if self.output.grid is None or self.output.out_type == "CLUST":
+            return None
+        return self.output.density(self.mixtures, self.data)
+
+    # The clusters.
 
     @cached_property
     def geometry(self) -> Geometry | ScoreGeometry:
@@ -69,17 +235,10 @@ class Posterior(Fitted):
     def merged(self) -> MergedDraws:
         """Some of the draws, with their components merged into clusters."""
         self.require_draws()
-        space, copied = self.geometry.space, self.data.with_copies
-        own = slice(None) if self.data.originals is None else self.data.own_rows
-        rows = self.geometry.in_draws(self.observed[own], lambda: self.mixtures)
-
-        def linked(draw: int) -> tuple[Linkage, Bools]:
-            labels = self.draws.labels[draw, own]
-            linkage, outlying = link(rows(draw, labels), labels, space, self.run.latent_classes)
-            return replace(linkage, leaf=copied(linkage.leaf)), copied(outlying)
-
-        places = space.places(self.geometry(replace(self.observed, y=self.completed(0))))
-        return merge_draws(linked, self.draws.n_clusters, self.schedule.nchains, places)
+        whole = replace(self.observed, y=self.completed(0))
+        own = self.observed if self.data.originals is None else self.observed[self.data.own_rows]
+        rows = self.geometry.in_draws(own, lambda: self.mixtures)
+        return draw_trees(self.run, self.data, self.geometry.space, rows, self.geometry(whole))
 
     @cached_property
     def tree(self) -> Tree:
@@ -189,29 +348,12 @@ class Posterior(Fitted):
         """(n,) the labels of a user's ``partition=``; by default, of the fit's own estimate."""
         if partition is None:
             return self.partition().labels
-        partition, index, n = self.watched(partition), self.run.data.index, len(self.run.data.y)
+        partition, index = self.watched(partition), self.run.data.index
         if any(partition is own for own in self.partitions.values()):
             return partition.labels  # type: ignore[no-any-return]
         if isinstance(partition, BNPpart):
             partition = partition.labels[label_order(partition, index)]
-        labels = np.asarray(aligned(partition, index, "partition"))
-        if (
-            labels.shape != (n,)
-            or labels.dtype.kind not in "iu"
-            or not 0 <= labels.min() <= labels.max() < n
-            or not np.bincount(labels.astype(np.int64)).all()
-        ):
-            raise ValueError(
-                f"partition must be a BNPpart of this fit, or {n} labels numbered from 0 without gaps."
-            )
-        labels, k = labels.astype(np.int64), int(labels.max()) + 1
-        labels = labels[self.run.labelled]
-        if not (sizes := np.bincount(labels, minlength=k)).all():
-            raise ValueError(
-                f"Cluster {sizes.argmin()} of partition has none of the {self.n_rows:,} rows whose labels "
-                "this fit keeps, so its components are unknown. Join it to another cluster."
-            )
-        return labels
+        return read_labels(aligned(partition, index, "partition"), self.run)
 
     def is_merged(self, partition: Any = None) -> bool:
         """Whether the clusters of a ``partition=`` are merged ones. Plain labels are like the fit's own."""
@@ -264,6 +406,60 @@ class Posterior(Fitted):
         """Each estimated cluster's part of the mixtures. Only the mass of unseen clusters is in none."""
         found = self.overlaps(partition)
         return [self.mixtures.take(o.component, o.of_component).thinned(draws) for o in found]
+
+    @cached_property
+    def collapsed_columns(self) -> list[int]:
+        """Those in which a cluster has collapsed onto tied values."""
+        return collapsed_columns(self.run)
+
+    @cached_property
+    def group_clusters(self) -> Ints:
+        """(T, groups) the clusters that hold rows of each group."""
+        counts = np.empty((len(self.draws), len(self.data.levels)), np.int64)
+        for g in range(counts.shape[1]):
+            labels = np.sort(self.draws.labels[:, self.data.group == g], axis=1, kind="stable")
+            counts[:, g] = 1 + np.count_nonzero(np.diff(labels, axis=1), axis=1)
+        return counts
+
+    # The chains.
+
+    @cached_property
+    def affordable_rows(self) -> int:
+        """The rows at which every draw's density can be read in half a second, if any has an interval."""
+        family = self.mixtures.family
+        costly = 1 - family.at_points(self.observed[self.some_rows(1000)].all_cells)[0].mean()
+        work = costly * len(self.mixtures.weight) * (10 + family.width**2)
+        return 1 + int(_INTERVAL_WORK / work) if work else self.n_rows
+
+    @cached_property
+    def log_likelihood(self) -> Floats:
+        """(T,) of all rows, under each draw's whole mixture. Where costly, it is estimated from some."""
+        most = _LIKELIHOOD_ROWS if self.run.partly_labelled else self.n_rows
+        most = min(most, _PATIENCE * self.affordable_rows) if self.run.automatic else most
+        if most == self.n_rows and not self.run.partly_labelled:
+            return log_likelihoods(self.mixtures, self.observed)
+        some = self.observed[np.random.default_rng(0).permutation(self.n_rows)[:most]]
+        return log_likelihoods(self.mixtures, some) * self.run.n_rows / len(some)
+
+    @cached_property
+    def criteria(self) -> Criteria:
+        """Of a run that holds only a sample of its rows, they are estimated from it."""
+        found, times = pointwise_criteria(self.mixtures, self.table), self.run.n_rows / len(self.table)
+        return Criteria(found.waic * times, found.lpml * times)
+
+    @cached_property
+    def traces(self) -> pd.DataFrame:
+        """A row for each draw, and a column for each number that is monitored."""
+        self.require_draws()
+        columns: dict[str, Any] = {"n_clusters": self.draws.n_clusters}
+        if self.has_mixtures:
+            columns["log_likelihood"] = self.log_likelihood
+        return pd.DataFrame(columns | scalar_traces(shared_parameters(self.run)))
+
+    @cached_property
+    def convergence(self) -> pd.DataFrame:
+        """A row for each trace, with its effective sizes and R-hat."""
+        return rank_diagnostics(self.traces, self.draws.chain)
 
 
 @singledispatch

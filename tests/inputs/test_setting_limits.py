@@ -87,6 +87,7 @@ ROWS = {
     "Chains": [limits.CHAINS, limits.THREADS],
     "`niter`": [limits.SWEEPS],
     "Components": [limits.COMPONENTS, limits.GATED_COMPONENTS],
+    "`n_clusters`": [limits.CLUSTERS],
     "Auxiliary atoms": [limits.AUXILIARY_ATOMS],
     "Atoms": [MAX_ATOMS, MAX_STICKS],
     "`moves`": [limits.MOVES],
