@@ -27,6 +27,8 @@ _SHARED_ROWS, _TEAM = 250_000, 16
 
 #: Runs the chain of that number, and gives its draws a block at a time, each with the state after it.
 Blocks = Callable[[int], Iterator[tuple[Draws, State]]]
+#: The seconds that Ctrl-C waits for the chains. A sweep that takes longer is abandoned.
+_GRACE = 0.5
 
 
 class Stopped(KeyboardInterrupt):
@@ -163,7 +165,7 @@ def _drive_all(
             report(sweeps())
     finally:
         stop.set()
-        deadline = time.monotonic() + 0.5  # a sweep that takes longer is abandoned
+        deadline = time.monotonic() + _GRACE
         while any(worker.is_alive() for worker in workers) and time.monotonic() < deadline:
             time.sleep(0.005)
     for chain in chains.values():

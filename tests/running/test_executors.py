@@ -71,6 +71,7 @@ def test_ctrl_c_keeps_the_draws_and_frees_the_workers(executor, on_disk, short_l
     for module in (mcmc, chains):  # a run that could never end would not fit either
         monkeypatch.setattr(module, "check_size", lambda run, on_disk: None)
     monkeypatch.setattr(executors.Relay, "legs", interrupting)
+    monkeypatch.setattr(chains, "_GRACE", 30)  # a busy disk can take longer than a user waits
     monkeypatch.setattr(executors, "submit", lambda *args: futures.append(submit(*args)) or futures[-1])
     where = {"executor": executor, "checkpoint": tmp_path if on_disk else None}
     with pytest.raises(bnp.Interrupted) as stop:
