@@ -285,7 +285,7 @@ class BNPMixture(DensityMixin, BaseEstimator):
         super().__setstate__(state)
         if hasattr(self, "fit_") and (run := self._posterior().run).partition_lost:
             labels = np.unique(self.labels_[run.labelled], return_inverse=True)[1]
-            saved = SavedPartition(labels, self._posterior().merged.outlying > 0.5)
+            saved = SavedPartition(labels, self._posterior().merged.outliers)
             self.fit_ = BNPdens(replace(run, partition=saved, partition_lost=False))
 
     def _posterior(self) -> Posterior:

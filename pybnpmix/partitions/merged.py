@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 
@@ -41,6 +42,11 @@ class MergedDraws:
         """(T, n) each draw's own clusters."""
         return np.stack([linkage.cut(linkage.n_clusters) for linkage in self.linkages])
 
+    @cached_property
+    def outliers(self) -> Bools:
+        """(n,) whether most of the draws take a row for an outlier."""
+        return self.outlying > 0.5
+
     def cut(self, k: int) -> Ints:
         """Gives (T, n) each draw's tree cut at k."""
         return np.stack([linkage.cut(k) for linkage in self.linkages])
@@ -50,8 +56,7 @@ class MergedDraws:
         return self.cut(k)[self.n_leaves >= min(k, np.quantile(self.n_leaves, 0.75, method="lower"))]  # type: ignore[no-any-return]
 
     def take(self, draws: Bools, rows: Ints) -> "MergedDraws":
-        linkages = [replace(own, leaf=own.leaf[rows]) for own in self.linkages]
-        kept = [linkages[t] for t in np.flatnonzero(draws)]
+        kept = [replace(own, leaf=own.leaf[rows]) for own in compress(self.linkages, draws)]
         return MergedDraws(self.draws[draws], kept, self.outlying[rows], self.places[rows])
 
 
@@ -82,6 +87,7 @@ def merge_draws(
     """Finds the trees of evenly spaced draws, of which there is one for each of ``n_clusters``."""
     (n, p), components = places.shape, n_clusters.mean()
     cost = components * (500 + 10 * components + p**2 / 2 + n * (p + 4) / 100)  # timed on real tables
+    # Hundreds of components get fewer still, within four times the time, but enough for a majority.
     least = _LEAST_DRAWS * min(4 * _TIME / _LEAST_DRAWS / cost, 1)
     count = int(max(np.clip(_TIME / cost, least, _MOST_DRAWS), _OF_A_CHAIN * chains, 8))
     chosen = np.unique(((np.arange(count) + 0.5) * len(n_clusters) / count).astype(int))

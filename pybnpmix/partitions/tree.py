@@ -79,7 +79,7 @@ def _finer(merged: MergedDraws, labels: Ints) -> Ints:
     rows = hstack([_indicators(merged.cut(k + 1)), csr_array(merged.places)], format="csr")
     members = [np.flatnonzero(labels == cluster) for cluster in range(k)]
     (_, halves), own = max(
-        ((_halves(rows[own], merged.outlying[own] <= 0.5), own) for own in members),
+        ((_halves(rows[own], ~merged.outliers[own]), own) for own in members),
         key=lambda pair: pair[0][0],
     )
     if not halves.any():

@@ -27,6 +27,11 @@ class Overlap:
     of_cluster: Floats
 
 
+def set_apart(labels: Ints, outliers: Bools) -> Bools:
+    """Marks the outliers that do not describe their cluster: all, unless it has no other rows."""
+    return outliers & (np.bincount(labels, ~outliers) > 0)[labels]  # type: ignore[no-any-return]
+
+
 def overlaps(
     mixtures: Mixtures, draws: Ints, labels: Ints, outliers: Bools, segments: bool = False
 ) -> list[Overlap]:
@@ -35,11 +40,11 @@ def overlaps(
     A component that is mostly outliers goes with no cluster, unless a cluster has no other.
     """
     found, k = [], int(labels.max()) + 1
-    set_apart = outliers & (np.bincount(labels, ~outliers) > 0)[labels]
-    for block, counts in overlap_blocks(draws, np.where(set_apart, k, labels)):
+    apart = set_apart(labels, outliers)
+    for block, counts in overlap_blocks(draws, np.where(apart, k, labels)):
         most = counts == counts.max(axis=2, keepdims=True)
         most |= segments
-        if set_apart.any():
+        if apart.any():
             most &= counts[:, :, k:] < counts.max(axis=2, keepdims=True)
         counts = (counts * (most | (counts == counts.max(axis=1, keepdims=True))))[:, :, :k]
         draw, label, cluster = np.nonzero(counts)

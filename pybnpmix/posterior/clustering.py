@@ -10,7 +10,7 @@ import pandas as pd
 
 from pybnpmix.inputs import validate
 from pybnpmix.numerics.arrays import Floats
-from pybnpmix.posterior.cluster_table import cluster_table
+from pybnpmix.posterior.cluster_table import cluster_table, set_apart
 from pybnpmix.posterior.labelling import cluster_densities, cluster_sizes
 from pybnpmix.posterior.mixtures import Points
 from pybnpmix.posterior.new_values import NewValues
@@ -26,7 +26,7 @@ _VOID = 12.5
 def _of_segments(posterior: Posterior, table: pd.DataFrame, partition: Any, level: float) -> pd.DataFrame:
     """Describes segments by their own rows, since they share their components."""
     labels, outliers = posterior.labels(partition), posterior.outliers(partition)
-    rows = np.flatnonzero(~outliers | (np.bincount(labels, ~outliers) == 0)[labels])
+    rows = np.flatnonzero(~set_apart(labels, outliers))
     own = observed_table(posterior.data.take(rows), labels[rows], level)
     if len(posterior.columns) == 1:
         own = own.rename(columns=lambda name: name.replace(f"[{posterior.columns[0]}]", ""))

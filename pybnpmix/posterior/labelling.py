@@ -14,6 +14,7 @@ from pybnpmix.partitions.estimate import BNPpart
 from pybnpmix.partitions.extended import ExtendedPartition
 from pybnpmix.partitions.matching import overlap_counts
 from pybnpmix.partitions.pieces import Pieces, least_size
+from pybnpmix.posterior.cluster_table import set_apart
 from pybnpmix.posterior.geometry import Geometry, ScoreGeometry
 from pybnpmix.posterior.imputation import best_guesses
 from pybnpmix.posterior.mixtures import BLOCK, Mixtures, Points, log_density
@@ -147,7 +148,7 @@ class Labeller:
     @classmethod
     def of(cls, posterior: Posterior, partition: Any = None) -> "Labeller":
         labels, outliers = posterior.labels(partition), posterior.outliers(partition)
-        inside = ~outliers | (np.bincount(labels, ~outliers) == 0)[labels]
+        inside = ~set_apart(labels, outliers)
         some = posterior.occupied.thinned(_FEW_DRAWS)
         light = some.take(some.weight < least_size(len(labels)) / len(labels))
         return cls(

@@ -110,9 +110,7 @@ def _estimates(table: Table, name: str, draws: Ints, tails: Floats) -> Iterator[
     """Gives a column's rows of the table: for its mean, or for each of its levels."""
     present, k = table.frame[name].notna().to_numpy(), int(draws.max()) + 1
     if not present.any():
-        raise ValueError(
-            f"{table.describe(name).capitalize()} has no value in the fitted rows. Leave it out."
-        )
+        raise ValueError(f"The fitted rows have no value in {table.describe(name)}. Leave it out.")
     column, regression = table.frame[name][present], _Regression.of(draws[:, present], k)
     levels: Any = [None]
     if dtypes.kind_of(column) in ("text", "categories", "booleans"):

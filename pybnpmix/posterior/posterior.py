@@ -240,10 +240,15 @@ class Posterior:
         rows = self.geometry.in_draws(own, lambda: self.mixtures)
         return draw_trees(self.run, self.data, self.geometry.space, rows, self.geometry(whole))
 
+    @property
+    def _saved_cut(self) -> SavedPartition | None:
+        """The saved partition, if it is a cut of the tree. Only a result of `fit` has that as its default."""
+        return self.run.partition if self.run.automatic else None
+
     @cached_property
     def tree(self) -> Tree:
         """The tree of clusters. It is grown from any saved ones, so that every cut is nested with those."""
-        saved = self.run.partition if self.run.automatic else None
+        saved = self._saved_cut
         return Tree(self.merged, saved.labels if saved else consensus(self.merged, self.run.asked_clusters))
 
     @property
@@ -305,8 +310,8 @@ class Posterior:
                 )
             if default and self.run.partition_lost:
                 warn(_CUT_ANEW, FitWarning)
-            saved = self.run.partition if self.run.automatic else None
-            outliers = saved.outliers if saved else self.merged.outlying > 0.5
+            saved = self._saved_cut
+            outliers = saved.outliers if saved else self.merged.outliers
             make = partial(MergedPartition, self._merged_draws(k), outliers=outliers, index=self.data.index)
             part = make(labels=self.tree.cut(k))
             self.partitions.setdefault(key, part if default and saved else self._by_weight(part, make))

@@ -61,9 +61,10 @@ def medians(column: Mixtures, k: int) -> Floats:
 
 def observed_shares(values: Floats, labels: Ints, cuts: Floats) -> Floats:
     """Gives `bin_shares` from each cluster's own rows, by the Bayesian bootstrap (Rubin, 1981)."""
-    counts, seen = np.full((labels.max() + 1, 1, len(cuts) + 1), 0.01), ~np.isnan(values)
-    np.add.at(counts, (labels[seen], 0 * labels[seen], np.searchsorted(cuts, values[seen])), 1)
-    draws = np.random.default_rng(0).gamma(counts.repeat(_DRAWS, axis=1)) + 1e-300
+    # A hundredth of a row in each bin gives a cluster without values a distribution, and moves no other.
+    counts, seen = np.full((labels.max() + 1, len(cuts) + 1), 0.01), ~np.isnan(values)
+    np.add.at(counts, (labels[seen], np.searchsorted(cuts, values[seen])), 1)
+    draws = np.random.default_rng(0).gamma(counts[:, None].repeat(_DRAWS, axis=1)) + 1e-300
     return draws / draws.sum(axis=2, keepdims=True)  # type: ignore[no-any-return]
 
 
