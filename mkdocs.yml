@@ -63,6 +63,8 @@ nav:
       - vignettes/untidy.md
       - vignettes/survival.md
       - vignettes/growth.md
+      - vignettes/trajectories.md
+      - vignettes/meta_analysis.md
       - vignettes/two_samples.md
       - vignettes/penguins.md
       - vignettes/questionnaire.md
@@ -76,6 +78,7 @@ nav:
       - clusters.md
       - tables.md
       - regression.md
+      - designs.md
       - groups.md
       - wide.md
       - large.md

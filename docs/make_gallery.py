@@ -25,6 +25,10 @@ table = bnp.fit(data.load_penguins().drop(columns=["species", "year"]), seed=1)
 lung = data.load_lung()
 days = bnp.censored(lung["time"], lung["status"] == 2).rename("days")
 patients = bnp.fit(days, group=lung["sex"].map({1: "male", 2: "female"}), seed=1)
+mass = bnp.fit("body_mass_g ~ species + sex + flipper_length_mm + bill_length_mm", data=birds, seed=1)
+chicks = bnp.fit("weight ~ day", data=data.load_chicks(), subject="chick", n_clusters=3, seed=1)
+scores = data.load_exam().groupby("school")["normexam"].agg(["mean", "sem"])[:15]
+means = bnp.fit(scores["mean"], se=scores["sem"], seed=1)
 laplace = bnp.fit_mixture(data.load_galaxy(), kernel=bnp.kernels.Laplace(), seed=1)
 """
 
@@ -58,7 +62,12 @@ GALLERY = {
     "Regressions": {
         "regression": ("Mean and quantiles over the density", "crash.plot()"),
         "conditional": ("Conditional densities", 'crash.plot(kind="conditional", at=[10, 20, 30, 40])'),
+        "effects": ("The covariates' effects", 'mass.plot(kind="effects")'),
         "residuals": ("Held-out residuals", 'crash.plot(kind="residuals")'),
+    },
+    "Study designs": {
+        "trajectories": ("Subjects over time, by cluster", "chicks.plot()"),
+        "forest": ("Measured and true values", "means.plot()"),
     },
     "Clusters": {
         "projection": ("The plane that best separates the clusters", "table.plot()"),

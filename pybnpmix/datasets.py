@@ -14,11 +14,13 @@ from pybnpmix.table_files.reader import read_table
 __all__ = [
     "load",
     "load_acidity",
+    "load_chicks",
     "load_cpp",
     "load_exam",
     "load_faithful",
     "load_gag",
     "load_galaxy",
+    "load_gum",
     "load_lung",
     "load_mcycle",
     "load_penguins",
@@ -195,6 +197,41 @@ def load_survey() -> pd.DataFrame:
     return _read("survey")
 
 
+def load_chicks() -> pd.DataFrame:
+    """Weights of 50 chicks on four diets, from hatching to three weeks of age. Five died before the end.
+
+    Returns
+    -------
+    DataFrame of shape (578, 4)
+        The ``chick``, its ``diet`` from 1 to 4, the ``day``, and the ``weight`` in grams.
+
+    Examples
+    --------
+    >>> import pybnpmix as bnp
+    >>> bnp.datasets.load_chicks()["chick"].nunique()
+    50
+    """
+    return _read("chicks")
+
+
+def load_gum() -> pd.DataFrame:
+    """Results of 26 trials of nicotine gum as an aid to giving up smoking.
+
+    Returns
+    -------
+    DataFrame of shape (26, 5)
+        The ``trial``; how many smokers quit and how many there were with the gum, ``gum_quit`` and
+        ``gum_total``; and the same without it, ``control_quit`` and ``control_total``.
+
+    Examples
+    --------
+    >>> import pybnpmix as bnp
+    >>> bnp.datasets.load_gum().shape
+    (26, 5)
+    """
+    return _read("gum")
+
+
 def load_cpp(path: str | os.PathLike[str] | None = None) -> pd.DataFrame:
     """The Collaborative Perinatal Project data of the R package BNPmix, which is not bundled here.
 
@@ -228,10 +265,12 @@ def load_cpp(path: str | os.PathLike[str] | None = None) -> pd.DataFrame:
 
 _LOADERS: dict[str, Callable[[], pd.Series | pd.DataFrame]] = {
     "acidity": load_acidity,
+    "chicks": load_chicks,
     "exam": load_exam,
     "faithful": load_faithful,
     "gag": load_gag,
     "galaxy": load_galaxy,
+    "gum": load_gum,
     "lung": load_lung,
     "mcycle": load_mcycle,
     "penguins": load_penguins,
@@ -245,8 +284,8 @@ def names() -> tuple[str, ...]:
     Examples
     --------
     >>> import pybnpmix as bnp
-    >>> bnp.datasets.names()
-    ('acidity', 'exam', 'faithful', 'gag', 'galaxy', 'lung', 'mcycle', 'penguins', 'survey')
+    >>> bnp.datasets.names()[:5]
+    ('acidity', 'chicks', 'exam', 'faithful', 'gag')
     """
     return tuple(_LOADERS)
 

@@ -23,6 +23,7 @@ from pybnpmix.posterior import (
     cuts,
     densities,
     diagnostics,
+    effects,
     fields,
     filling,
     group_comparison,
@@ -39,6 +40,7 @@ from pybnpmix.posterior.relevance import relevance
 from pybnpmix.posterior.residuals import residual_table
 from pybnpmix.posterior.run import Run
 from pybnpmix.posterior.summary import Summary, heading, summarise
+from pybnpmix.posterior.true_values import true_values
 from pybnpmix.running.chains import Execution, Stopped, complete
 from pybnpmix.shards.collection import is_collection
 from pybnpmix.shards.predicting import predict_lazily
@@ -143,6 +145,7 @@ class BNPdens:
         group: Any = None,
         dimension: Any = None,
         given: Any = None,
+        subject: Any = None,
         band: bool | str = False,
         level: float = 0.95,
     ) -> Any:
@@ -159,6 +162,9 @@ class BNPdens:
             Take the exact marginal of these columns.
         given : dict or DataFrame, optional
             Condition on these values of other columns: one row for each point, or one for all.
+        subject : optional
+            For repeated measures, the fitted subject that each point is of, or one for all, or their column
+            in ``x``. By default the point is of a new subject.
         band : bool, "pointwise" or "simultaneous"
             Add a credible band; a simultaneous one holds whole curves over these points.
         level : float
@@ -175,7 +181,7 @@ class BNPdens:
         >>> fit.pdf([10, 20, 30], band=True).columns.tolist()
         ['estimate', 'low', 'high']
         """
-        return densities.pdf(self._posterior, points, Query(x, group, dimension, band, level, given))
+        return densities.pdf(self._posterior, points, Query(x, group, dimension, band, level, given, subject))
 
     def logpdf(
         self,
@@ -185,6 +191,7 @@ class BNPdens:
         group: Any = None,
         dimension: Any = None,
         given: Any = None,
+        subject: Any = None,
         band: bool | str = False,
         level: float = 0.95,
     ) -> Any:
@@ -194,7 +201,9 @@ class BNPdens:
         >>> bnp.PYdensity(bnp.datasets.load_galaxy(), seed=1).logpdf([20, 1e4]).shape
         (2,)
         """
-        return densities.logpdf(self._posterior, points, Query(x, group, dimension, band, level, given))
+        return densities.logpdf(
+            self._posterior, points, Query(x, group, dimension, band, level, given, subject)
+        )
 
     def cdf(
         self,
@@ -204,6 +213,7 @@ class BNPdens:
         group: Any = None,
         dimension: Any = None,
         given: Any = None,
+        subject: Any = None,
         band: bool | str = False,
         level: float = 0.95,
     ) -> Any:
@@ -214,7 +224,7 @@ class BNPdens:
         >>> fit.cdf([3.0], dimension="eruptions").round(1)
         array([0.4])
         """
-        return densities.cdf(self._posterior, points, Query(x, group, dimension, band, level, given))
+        return densities.cdf(self._posterior, points, Query(x, group, dimension, band, level, given, subject))
 
     def survival(
         self,
@@ -225,6 +235,7 @@ class BNPdens:
         group: Any = None,
         dimension: Any = None,
         given: Any = None,
+        subject: Any = None,
         band: bool | str = False,
         level: float = 0.95,
     ) -> Any:
@@ -239,7 +250,7 @@ class BNPdens:
         >>> bnp.fit(days, seed=1).survival([0, 10]).round(1)
         array([1. , 0.5])
         """
-        query = Query(x, group, dimension, band, level, given)
+        query = Query(x, group, dimension, band, level, given, subject)
         return densities.survival(self._posterior, points, query, after)
 
     def restricted_mean(
@@ -250,6 +261,7 @@ class BNPdens:
         group: Any = None,
         dimension: Any = None,
         given: Any = None,
+        subject: Any = None,
         band: bool | str = False,
         level: float = 0.95,
     ) -> Any:
@@ -263,7 +275,7 @@ class BNPdens:
         >>> bnp.fit(days, seed=1).restricted_mean([2, 20], band=True).shape
         (2, 3)
         """
-        query = Query(x, group, dimension, band, level, given)
+        query = Query(x, group, dimension, band, level, given, subject)
         return densities.restricted_mean(self._posterior, until, query)
 
     def hazard(
@@ -274,6 +286,7 @@ class BNPdens:
         group: Any = None,
         dimension: Any = None,
         given: Any = None,
+        subject: Any = None,
         band: bool | str = False,
         level: float = 0.95,
     ) -> Any:
@@ -284,7 +297,9 @@ class BNPdens:
         >>> bnp.fit(days, seed=1).hazard([5, 10], band=True).shape
         (2, 3)
         """
-        return densities.hazard(self._posterior, points, Query(x, group, dimension, band, level, given))
+        return densities.hazard(
+            self._posterior, points, Query(x, group, dimension, band, level, given, subject)
+        )
 
     def quantile(
         self,
@@ -294,6 +309,7 @@ class BNPdens:
         group: Any = None,
         dimension: Any = None,
         given: Any = None,
+        subject: Any = None,
         band: bool | str = False,
         level: float = 0.95,
     ) -> Any:
@@ -303,7 +319,7 @@ class BNPdens:
         >>> bnp.PYdensity(bnp.datasets.load_galaxy(), seed=1).quantile(0.5).round()
         array([21.])
         """
-        return densities.quantile(self._posterior, q, Query(x, group, dimension, band, level, given))
+        return densities.quantile(self._posterior, q, Query(x, group, dimension, band, level, given, subject))
 
     def conditional_mean(
         self,
@@ -312,11 +328,13 @@ class BNPdens:
         group: Any = None,
         dimension: Any = None,
         given: Any = None,
+        subject: Any = None,
         band: bool | str = False,
         level: float = 0.95,
     ) -> Any:
         """The mean of the response at each of m rows of ``x``, or in each ``group``; otherwise as `pdf`.
 
+        For a regression's response of two labels, it is the chance of the second.
         The mean of a time that outlasts follow-up rests on the prior, and warns. Use `restricted_mean`.
 
         >>> import pybnpmix as bnp
@@ -324,7 +342,53 @@ class BNPdens:
         >>> fit.conditional_mean({"eruptions": [2.3, 4.3]}).round(-1)
         array([60., 80.])
         """
-        return densities.conditional_mean(self._posterior, Query(x, group, dimension, band, level, given))
+        return densities.conditional_mean(
+            self._posterior, Query(x, group, dimension, band, level, given, subject)
+        )
+
+    def effects(
+        self,
+        contrasts: Any = None,
+        *,
+        scale: str = "difference",
+        level: float = 0.95,
+        quantile: float | None = None,
+        survival: float | None = None,
+        until: float | None = None,
+    ) -> pd.DataFrame:
+        """Estimates how a regression's response changes with each covariate, averaged over the others.
+
+        The effects are on the mean, on the restricted mean if the response is censored, or on the chances of
+        its levels: with two, on that of the second. docs/regression.md gives the method.
+
+        Parameters
+        ----------
+        contrasts : dict or list of names, optional
+            By covariate, the values from and to which it moves, as in ``{"age": (40, 60)}``, or a list of
+            such pairs. By default a number moves between its quartiles, and a factor from its first level.
+        scale : {"difference", "ratio", "odds"}
+            The last is a ratio of odds, and needs a chance.
+        level : float
+            The intervals' probability.
+        quantile, survival, until : float, optional
+            One of these gives the effects on that quantile, on the chance of a value above that one, or on
+            the mean that is restricted to it.
+
+        Returns
+        -------
+        DataFrame
+            ``term``, ``contrast``, the posterior median ``estimate``, ``low`` and ``high``. If there are
+            several responses or more than two levels, ``response`` comes first.
+
+        Examples
+        --------
+        >>> import pybnpmix as bnp
+        >>> fit = bnp.fit("waiting ~ eruptions", data=bnp.datasets.load_faithful(), seed=1)
+        >>> fit.effects({"eruptions": (2, 4)}, scale="ratio").round(1).to_dict("records")[0]["estimate"]
+        1.5
+        """
+        options = {"quantile": quantile, "survival": survival, "until": until}
+        return effects.effects(self._posterior, contrasts, scale, level, **options)
 
     def sample(
         self,
@@ -334,6 +398,7 @@ class BNPdens:
         group: Any = None,
         dimension: Any = None,
         given: Any = None,
+        subject: Any = None,
         seed: Any = None,
     ) -> Any:
         """Independent draws from the posterior predictive distribution.
@@ -345,7 +410,9 @@ class BNPdens:
         >>> bnp.PYdensity(bnp.datasets.load_faithful(), seed=1).sample(5, seed=2).shape
         (5, 2)
         """
-        return densities.sample(self._posterior, size, Query(x, group, dimension, given=given), seed)
+        return densities.sample(
+            self._posterior, size, Query(x, group, dimension, given=given, subject=subject), seed
+        )
 
     def impute(
         self,
@@ -381,6 +448,19 @@ class BNPdens:
         [80.0]
         """
         return filling.impute(self._posterior, rows, draws, x, group, seed)
+
+    def true_values(self, level: float = 0.95) -> pd.DataFrame:
+        """Estimates each row's true value in a fit that has ``se=``, as ``estimate``, ``low`` and ``high``.
+
+        The estimate is the posterior mean. It draws an imprecise value towards the others, more than a
+        precise one.
+
+        >>> import pybnpmix as bnp
+        >>> fit = bnp.fit([28, 8, -3, 7, -1, 1, 18, 12], se=[15, 10, 16, 11, 9, 11, 10, 18], seed=1)
+        >>> bool(fit.true_values()["estimate"].between(0, 18).all())
+        True
+        """
+        return true_values(self._posterior, level)
 
     def modes(self, *, x: Any = None, group: Any = None, dimension: Any = None) -> pd.DataFrame:
         """The modes of the posterior mean density, from the highest down.
@@ -422,7 +502,7 @@ class BNPdens:
         costs: Any = (1, 1),
         progress: bool = True,
     ) -> BNPpart:
-        """Estimates the partition, with its uncertainty.
+        """Estimates the partition, with its uncertainty. With repeated measures it is of the subjects.
 
         Parameters
         ----------
@@ -446,8 +526,8 @@ class BNPdens:
         >>> bnp.fit_mixture(bnp.datasets.load_faithful(), seed=1).partition(n_clusters=2).sizes
         array([175,  97])
         """
-        part = self._posterior.partition(dist, max_k, costs, progress, n_clusters)
-        return labelling.extended(self._posterior, part)
+        units = self._posterior.units
+        return labelling.extended(units, units.partition(dist, max_k, costs, progress, n_clusters))
 
     def cuts(self) -> pd.DataFrame:
         """Compares the cuts of the tree of clusters, in a row for each number of clusters.
@@ -459,14 +539,14 @@ class BNPdens:
         >>> bnp.fit(bnp.datasets.load_faithful(), seed=1).cuts()["default"].idxmax()
         2
         """
-        return cuts.cut_table(self._posterior)
+        return cuts.cut_table(self._posterior.units)
 
     def compare_clusters(self, table: Any, partition: Any = None, *, level: float = 0.95) -> pd.DataFrame:
         """Estimates each cluster's mean, or its shares of levels, in columns that were not fitted.
 
-        ``table`` has the fitted rows, which a DataFrame or a Series matches by its index. The result has
-        ``column``, ``level``, ``cluster``, ``estimate``, ``low`` and ``high``, and allows for doubtful
-        labels as docs/clusters.md describes. The other arguments are those of `clusters`.
+        ``table`` has the fitted rows or subjects, which a DataFrame or a Series matches by its index. The
+        result has ``column``, ``level``, ``cluster``, ``estimate``, ``low`` and ``high``, and allows for
+        doubtful labels as docs/clusters.md describes. The other arguments are those of `clusters`.
 
         >>> import pybnpmix as bnp
         >>> birds = bnp.datasets.load_penguins()
@@ -474,7 +554,7 @@ class BNPdens:
         >>> fit.compare_clusters(birds[["island"]]).columns.tolist()
         ['column', 'level', 'cluster', 'estimate', 'low', 'high']
         """
-        return outcomes.compare_clusters(self._posterior, table, partition, level)
+        return outcomes.compare_clusters(self._posterior.units, table, partition, level)
 
     def spectral_labels(self, n_clusters: int) -> Ints:
         """(n,) labels from spectral clustering of the posterior similarity matrix, as pyrichlet has it.
@@ -484,7 +564,7 @@ class BNPdens:
         (272,)
         """
         self._posterior.require_draws()
-        return spectral_consensus(self.clust, n_clusters)
+        return spectral_consensus(fields.clust(self._posterior.units), n_clusters)
 
     def clusters(self, partition: Any = None, *, level: float = 0.95) -> pd.DataFrame:
         """The estimated clusters: a row each, with size, weight and parameters.
@@ -519,7 +599,8 @@ class BNPdens:
         """(m, k) each new row's probability of being in each estimated cluster, given that it is in one.
 
         Columns follow the numbering of ``partition().labels``. Rows with an index give a DataFrame on it.
-        The arguments are those of `pdf` and `clusters`.
+        With repeated measures the rows need their subjects' column, and the result has a row for each
+        subject. The arguments are those of `pdf` and `clusters`.
 
         >>> import pybnpmix as bnp
         >>> fit = bnp.fit_mixture(bnp.datasets.load_faithful(), seed=1)
@@ -534,6 +615,7 @@ class BNPdens:
         """(m,) each new row's most probable cluster; a Series if the rows have an index.
 
         Here and in `predict_proba`, a Dask collection gives one, which is computed when it is asked for.
+        On a regression this warns, since it is `conditional_mean` that predicts the response.
 
         >>> import pybnpmix as bnp
         >>> bnp.fit_mixture(bnp.datasets.load_faithful(), seed=1).predict([[4.5, 80], [2, 55]])
@@ -587,9 +669,9 @@ class BNPdens:
     def checks(self) -> pd.DataFrame:
         """A row for each check of the model and of the chains, with the columns ``ok`` and ``message``.
 
-        The rows are "prior", "separation", "ties", "predictive", "residuals", "levels", "agreement" and
-        "convergence", without those that do not apply. A failure's message says what is wrong, what that
-        affects, and what to do. docs/checks.md gives the methods.
+        The rows are "prior", "separation", "ties", "predictive", "residuals", "independence", "levels",
+        "agreement" and "convergence", without those that do not apply. A failure's message says what is
+        wrong, what that affects, and what to do. docs/checks.md gives the methods.
 
         >>> import numpy as np, pybnpmix as bnp
         >>> y = np.append(bnp.datasets.load_faithful()["eruptions"], 500)

@@ -18,6 +18,9 @@ from pybnpmix.numerics.arrays import Floats
 #: Why a column is left out. A saved fit stores these codes.
 Reason = Literal[
     "group",
+    "subject",
+    "se",
+    "survey_weights",
     "empty",
     "constant",
     "identifier",
@@ -28,6 +31,13 @@ Reason = Literal[
     "free text",
 ]
 REASONS = get_args(Reason)
+#: What such a column holds, where an argument names it.
+ROLES = {
+    "group": "groups",
+    "subject": "subjects",
+    "se": "standard errors",
+    "survey_weights": "survey weights",
+}
 #: Text is labels if it has at most this many, or else at most so many with this many rows each on average.
 _FEW_LEVELS, _MANY_LEVELS, _ROWS_A_LEVEL = 12, 200, 5
 #: An identifier has at least this many values, unless its name and its lack of repeats both say so.
@@ -123,14 +133,22 @@ def _same_groups(a: pd.Series, b: pd.Series) -> bool:
     return len(a) == len(b) and np.array_equal(pd.factorize(a)[0], pd.factorize(b)[0])
 
 
+def in_roles(table: Table, roles: Mapping[str, Any]) -> dict[str, Any]:
+    """Finds the columns of a table that were also given as one of the `ROLES`, each with that role."""
+    named = ((role, roles[role].frame.iloc[:, 0]) for role in ROLES if role in roles and roles[role].named)
+    frame = table.frame
+    return {own.name: role for role, own in named if own.name in frame and _same_groups(frame[own.name], own)}
+
+
 def screen(
-    table: Table, declared: Collection[str], group: Table | None = None, chosen: bool = False
+    table: Table, declared: Collection[str], roles: Mapping[str, Table] | None = None, chosen: bool = False
 ) -> dict[str, Reason]:
     """Finds the columns of a table to leave out, and raises if that leaves none."""
-    frame = table.frame
-    reasons = unusable(frame, declared, frame.shape[1] == 1, chosen)
-    if group is not None and group.named and (name := group.frame.columns[0]) in frame:
-        reasons |= {name: "group"} if _same_groups(frame[name], group.frame[name]) else {}
+    frame, held = table.frame, in_roles(table, roles or {})
+    reasons = (
+        unusable(frame, declared, frame.shape[1] - sum(why != "group" for why in held.values()) == 1, chosen)
+        | held
+    )
     if (
         len(reasons) == frame.shape[1]
     ):  # then one row, or constants or serial numbers alone, are still a table
@@ -145,8 +163,8 @@ def _why(reason: Reason, name: str, column: pd.Series) -> str:
     numeric = dtypes.kind_of(column) in ("numbers", "intervals")
     declare = "give " + remedies.argument("types", {name: "continuous" if numeric else "categorical"})
     match reason:
-        case "group":
-            return "it holds the groups"
+        case "group" | "subject" | "se" | "survey_weights":
+            return f"it holds the {ROLES[reason]}"
         case "empty":
             return "nothing in it is observed; fill some of it to include it"
         case "constant":

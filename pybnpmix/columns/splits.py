@@ -32,8 +32,10 @@ class Splits:
     cuts: Floats
 
     @classmethod
-    def of(cls, shares: Floats) -> "Splits":
-        sides = np.column_stack(_divide(np.argsort(-shares, kind="stable"), shares))
+    def of(cls, shares: Floats, order: Ints | None = None) -> "Splits":
+        """Makes the tree in which neighbours in ``order`` part last; by default, that of the shares."""
+        order = np.argsort(-shares, kind="stable") if order is None else order
+        sides = np.column_stack(_divide(order, shares))
         return cls(sides, ndtri(shares @ (sides < 0) / (shares @ (sides != 0))))
 
     @property

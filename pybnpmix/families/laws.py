@@ -8,6 +8,7 @@ from scipy import special
 
 from pybnpmix.columns.links import Link
 from pybnpmix.numerics.arrays import Floats
+from pybnpmix.numerics.linalg import LOG_2PI
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +31,10 @@ class NormalLaw:
 
     def sf(self, y: Floats) -> Floats:
         return self._below((self.centre - y) / self.sd)
+
+    def logpdf(self, y: Floats) -> Floats:
+        assert self.df is None
+        return -0.5 * (((y - self.centre) / self.sd) ** 2 + LOG_2PI) - np.log(self.sd)  # type: ignore[no-any-return]
 
     def ppf(self, q: Floats) -> Floats:
         return self.centre + self.sd * (special.ndtri(q) if self.df is None else special.stdtrit(self.df, q))  # type: ignore[no-any-return]

@@ -207,8 +207,8 @@ class LinkedFamily(LatentFamily):
         return np.where([link is IDENTITY for link in self.links], self.inner.scales(atoms), np.inf)
 
 
-class LinkedRegression(LinkedFamily):
-    """Its lines are straight only on the latent scale, so that is where its parameters are."""
+class OnlyLatentParameters(Wrapping):
+    """A regression whose lines are straight only on the latent scale, so that is where its parameters are."""
 
     def parameters(self, atoms: Floats) -> dict[str, Floats]:
         return {f"latent_{name}": values for name, values in self.inner.parameters(atoms).items()}
@@ -225,3 +225,7 @@ class LinkedRegression(LinkedFamily):
 
     def scalars(self, values: dict[str, Floats], labels: Sequence[str]) -> dict[str, Floats]:
         return {}
+
+
+class LinkedRegression(OnlyLatentParameters, LinkedFamily):
+    """Normal regressions on a latent scale."""

@@ -30,6 +30,7 @@ from pybnpmix.posterior.run import Goal, Run, Schedule
 from pybnpmix.result import BNPdens, finish, interruption
 from pybnpmix.running.chains import Execution
 from pybnpmix.samplers.model import Model
+from pybnpmix.shards.collection import is_collection
 from pybnpmix.warnings import FitWarning
 
 
@@ -41,10 +42,13 @@ def choose(data: Dataset, declared: dict[str, Kind], resolution: Any) -> tuple[D
 
 def _require_rows(data: Dataset, clusters: int) -> None:
     rows = len(np.unique(data.y if data.x is None else np.hstack([data.y, data.x]), axis=0))
+    rows, what = (
+        (rows, "distinct row") if data.study.subjects is None else (len(data.study.subjects), "subject")
+    )
     if clusters > rows:
         raise ValueError(
             f"{remedies.argument('n_clusters', clusters)} is too many, since the data has only "
-            f"{count(rows, 'distinct row')}. Ask for fewer."
+            f"{count(rows, what)}. Ask for fewer."
         )
 
 
@@ -54,6 +58,9 @@ def fit(
     *,
     group: Any = None,
     data: Any = None,
+    subject: Any = None,
+    se: Any = None,
+    survey_weights: Any = None,
     n_clusters: int | None = None,
     types: Any = None,
     resolution: Any = None,
@@ -86,6 +93,14 @@ def fit(
         Labels of groups, which share the clusters in proportions of their own. Not with covariates.
     data : DataFrame, optional
         Where a formula, or column names given as ``y``, ``x`` and ``group``, are looked up.
+    subject : column name or labels (n,), optional
+        For repeated measures, whose rows these are; a formula may say ``(1 | id)`` instead. The model is then
+        a mixture of mixed models, whose clusters are of subjects.
+    se : column name or array_like (n,), optional
+        The known standard errors of one column. Densities are then those of the true values.
+    survey_weights : column name or array_like (n,), optional
+        The inverse chances with which the rows were sampled. Densities, quantiles, means and the clusters'
+        weights are then the population's. Not with covariates or groups. docs/designs.md describes all three.
     n_clusters : int, optional
         Report exactly so many clusters, whatever the data asks for. On labels and ratings alone, the model is
         then that of so many latent classes.
@@ -113,7 +128,7 @@ def fit(
     >>> bnp.fit(bnp.datasets.load_faithful(), seed=1).partition().n_clusters
     2
     """
-    declared = read_types(types)
+    declared, study = read_types(types), {"subject": subject, "se": se, "survey_weights": survey_weights}
     most = None if max_sweeps is None else validate.integer("max_sweeps", max_sweeps, least=2)
     asked = None if n_clusters is None else limits.count("n_clusters", n_clusters, limits.CLUSTERS)
     goal = Goal(validate.positive("ess", ess), most, asked)
@@ -125,12 +140,17 @@ def fit(
         return replace(run, goal=goal, schedule=saved or effort.schedule(run, effort.first)), effort
 
     with how.reporting("Choosing the model") as how:
+        for name in (name for name, value in study.items() if value is not None and is_collection(y)):
+            raise ValueError(
+                f"{remedies.argument(name)} needs the rows in memory. Call .compute() on the table, or on a "
+                "sample."
+            )
         if (spread := spread_rows(y, x, group, data, how)) is not None:
             if spread.n > LARGE:
                 run, how = begin_sharded(spread, declared, resolution, na, seed, how, lambda r: planned(r)[0])
                 return _settle(run, how, planned(run)[1])
             y, data = spread.whole(), None
-        dataset = prepare(y, x, group, data=data, na=na, types=declared)
+        dataset = prepare(y, x, group, data=data, na=na, types=declared, study=study)
         if dataset.x is not None and dataset.group is not None:
             raise ValueError("A regression takes its groups as a covariate. Add them to x or to the formula.")
         if asked is not None:
@@ -142,7 +162,7 @@ def fit(
         )
         run = unstarted(dataset, model, Schedule(1), None, seed, how)
         how.bar.doing("Starting")
-        if dataset.x is not None:
+        if run.model is not None and run.model.weights.gated:
             run, effort = planned(run, sum(pieces := best_pieces(run)) / 2)
             return _settle(begun(run, pieces, how), how, effort)
         run, effort = planned(watching(run) if is_large(dataset) else run)

@@ -46,9 +46,10 @@ def _start(run: Run, number: int, how: Execution) -> State:
         return start_state(
             pilot_labels(run.data.distinct, run.model, run.family, run.seed, number, how.cores)
         )
-    if run.data.x is not None:
+    if run.model.weights.gated:
         return climbed(run, number)
-    return coarsened(run, number) if len(run.data.own_rows) > _JOINED else run.states[number]
+    many = len(run.data.own_rows) > _JOINED and run.model.kernel.study is None  # its rows are no points
+    return coarsened(run, number) if many else run.states[number]
 
 
 def begun(run: Run, pieces: Sequence[int | None], how: Execution) -> Run:

@@ -13,16 +13,18 @@ from pybnpmix.columns.copies import find_originals
 from pybnpmix.columns.scales import Scale
 from pybnpmix.fit_files.checkpoint import Checkpoint
 from pybnpmix.fitting.aside import find_aside
-from pybnpmix.fitting.plan import Plan, as_response
+from pybnpmix.fitting.plan import Plan, as_response, has_few_rows
 from pybnpmix.fitting.trials import best_proposal
 from pybnpmix.inputs import remedies
 from pybnpmix.inputs.cells import NARROW, is_censored, is_missing, open_ends
 from pybnpmix.inputs.messages import count, listing, rows, warn
 from pybnpmix.kernels.adaptive import AdaptiveNormal
+from pybnpmix.kernels.adaptive.known_errors import KnownErrors
 from pybnpmix.kernels.alike import Alike
 from pybnpmix.kernels.categorical import Categorical
 from pybnpmix.kernels.contract import Kernel
 from pybnpmix.kernels.linked import read_resolution, steps_by_name
+from pybnpmix.kernels.mixed.kernel import MixedModel
 from pybnpmix.kernels.product import Product
 from pybnpmix.observations.dataset import Dataset
 from pybnpmix.running.chains import Execution
@@ -37,6 +39,7 @@ from pybnpmix.weights.pitman_yor import DirichletProcess
 
 #: The strength is near 0 but has a long tail: a component has to earn its place, yet there may be dozens.
 WEIGHTS = DirichletProcess(strength_prior=(0.1, 8.0))
+SUBJECT_WEIGHTS = DirichletProcess()
 #: A share of the rows that is few. Fewer copies move no estimate by much, and only the summary tells of them.
 #: Fewer negative values among times look like mistakes.
 _NOTABLE = 0.05
@@ -58,6 +61,8 @@ def choose_weights(data: Dataset) -> Weights:
 
     They seldom demand a second component, and the bands of a single one would be too narrow.
     """
+    if data.study.subject is not None:
+        return SUBJECT_WEIGHTS
     if data.x is not None:
         return KernelWeights()
     if data.group is not None:
@@ -79,8 +84,11 @@ def _sampler(data: Dataset, kernel: Kernel) -> Sampler | None:
 
 
 def with_copies(data: Dataset, resolution: Any) -> Dataset:
-    """Marks the rows that are copies, unless a declared resolution says that ties come from rounding."""
-    if resolution is not None:
+    """Marks the rows that are copies, unless a declared resolution says that ties come from rounding.
+
+    Rows that have subjects, errors or weights are each an observation by design.
+    """
+    if resolution is not None or data.study.given:
         return data
     others: list[np.ndarray] = [np.zeros((len(data.y), 0))]
     others += [] if data.cells is None else [data.cells[:, is_censored(data.cells).any(axis=0)]]
@@ -135,6 +143,13 @@ def _shaped(
     A weak association with such columns is lost. So they must make room for a fuller model of the others, or
     else give a clear gain.
     """
+    if data.study.given:  # a column that is set aside, or a direction, would not follow the weights
+        if _in_normal(plan) > _FULL:
+            raise ValueError(
+                f"{remedies.argument('survey_weights')} takes at most {_FULL} columns of numbers, and this "
+                f"table has {_in_normal(plan):,}. Fit those that your question needs."
+            )
+        return plan, plan.proposals(data)
     if len(data.y_names) <= NARROW:
         proposals = plan.proposals(data)
 
@@ -152,6 +167,19 @@ def _shaped(
     return plan, plan.proposals(data)
 
 
+def _with_errors(data: Dataset, declared: Mapping[str, Kind], resolution: Any) -> tuple[Dataset, Model]:
+    """Chooses the model of values that have standard errors, which are normal on the values' own scale."""
+    if resolution is not None or any(
+        declared.get(name, "continuous") != "continuous" for name in data.y_names
+    ):
+        raise ValueError(
+            f"With {remedies.argument('se')}, the values are normal about the true ones, and have no bounds "
+            f"or rounding. Leave out {remedies.argument('types' if resolution is None else 'resolution')}; "
+            "take logs of ratios first, with the standard errors of those logs."
+        )
+    return choose_model(data, KnownErrors(shrink=has_few_rows(data)), choose_weights(data), None)
+
+
 def automatic_model(
     data: Dataset,
     declared: Mapping[str, Kind],
@@ -160,6 +188,10 @@ def automatic_model(
     sharded: bool = False,
 ) -> tuple[Dataset, Model]:
     """Chooses the model, and describes the columns with what was guessed of each."""
+    if data.study.se is not None:
+        return _with_errors(data, declared, resolution)
+    if data.study.subject is not None:
+        MixedModel().check_data(data)
     distinct = data.distinct
     _warn_of_negative_times(distinct, declared)
     plan = Plan.of(distinct, declared, resolution, large=sampler is not None)
@@ -181,6 +213,8 @@ def latent_classes(
 ) -> tuple[Dataset, Model] | None:
     """Gives the model of k latent classes (Goodman, 1974), if the table has only labels and ratings."""
     if k is None or data.x is not None or data.group is not None or set(declared.values()) - {"categorical"}:
+        return None
+    if data.study.given in ("subject", "se"):
         return None
     if not all(kind in LEVELLED for kind in Plan.of(data, declared, resolution).kinds.values()):
         return None

@@ -5,9 +5,11 @@ All of it follows from a formula for the cost of a sweep. No clock is read, so a
 
 import math
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 
+from pybnpmix.families.mixed import MixedFamily
 from pybnpmix.inputs.scaling import some_rows
 from pybnpmix.kernels.rows import LOOSE
 from pybnpmix.posterior.monte_carlo import LEAST_DRAWS
@@ -23,6 +25,8 @@ _TIME, _CHEAP, _POWER = 1.6e9, 4e5, 0.6
 _USUAL = 0.6
 #: The fewest sweeps of a chain in a round.
 _SWEEPS = 100
+#: Among subjects a cluster parts only as the shared covariance shrinks, which takes some hundred sweeps.
+_SUBJECT_SWEEPS = 500
 #: Chains stick in one of many ways of cutting up the same clusters, so the time goes to more of them first.
 _LEAST_CHAINS, _CHAINS = 4, 16
 #: A larger effective size has more chains, up to this many.
@@ -31,6 +35,8 @@ _MOST_CHAINS = 64
 _FIRST = 1 / 4
 #: The draws that are kept for each effective one that is wanted, and about the most memory they may take.
 _DRAWS, _BYTES = 8, 2**28
+#: The bytes that a subject's coefficient counts as, so that they take under a tenth of that memory.
+_DEAR = 80
 #: A small table keeps more, since its components are the least certain: up to so many cells and draws.
 _SMALL_CELLS, _SMALL_DRAWS = 2e6, 4000
 
@@ -39,6 +45,9 @@ def sweep_cost(run: Run, components: float) -> float:
     """Adds up the nanoseconds of one chain's sweep: for the rows, their latent values and the matrices."""
     # The coefficients are rounded from the timed steps of sweeps on real tables of 2 to 30 columns.
     assert run.model is not None and run.family is not None
+    if (subjects := run.data.study.subjects) is not None:
+        q, d = cast(MixedFamily, run.family.unlinked).q, run.family.d
+        return (len(subjects) + 3 * components) * (300 + 2 * d * q**2) + 20 * run.n_rows
     data, p = run.data.distinct, run.family.width - sum(column.alike for column in run.data.columns)
     n, data = run.total_rows or len(data.y), data.take(some_rows(len(data.y)))
     bounds = run.model.kernel.bounds(run.family, data, run.model.prior)
@@ -61,14 +70,15 @@ class Effort:
     @classmethod
     def of(cls, run: Run, goal: Goal, components: float | None = None) -> "Effort":
         """Plans for a run that has its model. Four times the effective size has four times the chains."""
-        components = components or _USUAL * most_pieces(run.total_rows or len(run.data.own_rows))
+        components = components or _USUAL * most_pieces(run.total_rows or len(run.data.units))
         cost, more = sweep_cost(run, components), goal.ess / USUAL_ESS
         sweeps = _TIME * max(cost / _CHEAP, 1) ** _POWER / cost
-        chains = min(max(sweeps // _SWEEPS, _LEAST_CHAINS), _CHAINS)
+        wanted = _SWEEPS if run.data.study.subject is None else _SUBJECT_SWEEPS
+        chains = min(max(sweeps // wanted, _LEAST_CHAINS), _CHAINS)
         if run.partly_labelled:  # each start takes as long as a round does
             chains = _LEAST_CHAINS
         limit = max(int(sweeps / chains * math.sqrt(more)), _SWEEPS)
-        first, limit = max(limit * _FIRST, _SWEEPS), goal.max_sweeps or limit
+        first, limit = max(limit * _FIRST, wanted), goal.max_sweeps or limit
         halvings = max(int(math.log2(limit / first)), 0)  # so that doubling ends at the limit
         chains = min(max(round(chains * more), _LEAST_CHAINS), _MOST_CHAINS)
         return cls(goal, components, chains, limit >> halvings, limit >> halvings << halvings)
@@ -78,7 +88,10 @@ class Effort:
         assert run.family is not None
         ess, chains = self.goal.ess, self.chains
         components = run.draws.n_clusters.mean() if len(run.draws) else self.components
-        room = _BYTES / (run.n_labelled + 8 * (components + 2) * run.family.atom_size)
+        own = (
+            len(run.data.units) * getattr(run.family.unlinked, "q", 0) * (run.data.study.subject is not None)
+        )
+        room = _BYTES / (run.n_labelled + 8 * (components + 2) * run.family.atom_size + _DEAR * own)
         small = min(_SMALL_CELLS / run.data.distinct.y.size, _SMALL_DRAWS) if run.data.x is None else 0
         if run.partly_labelled:  # its draws are nearly independent, so a few more may reach the goal
             room = max(room, min(2 * ess, 2 * room))

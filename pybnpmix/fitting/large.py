@@ -14,8 +14,11 @@ SAMPLER = Slice("CAPPED")
 
 
 def is_large(data: Dataset) -> bool:
-    """The weights of a regression or of groups differ from row to row, which the sampler does not allow."""
-    return len(data.own_rows) > LARGE and data.x is None and data.group is None
+    """The weights of a regression or of groups differ from row to row, which the sampler does not allow.
+
+    And every row that has a standard error needs its labels, for its true value.
+    """
+    return len(data.own_rows) > LARGE and data.x is None and data.group is None and data.study.se is None
 
 
 def watching(run: Run) -> Run:

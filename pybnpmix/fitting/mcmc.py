@@ -13,6 +13,7 @@ from pybnpmix.chain.snapshot import State
 from pybnpmix.fit_files.checkpoint import Checkpoint
 from pybnpmix.inputs import validate
 from pybnpmix.kernels.contract import Kernel
+from pybnpmix.kernels.mixed.kernel import MixedModel
 from pybnpmix.observations.dataset import Dataset
 from pybnpmix.observations.preparing import prepare
 from pybnpmix.partitions.alignment import aligned, find_rows
@@ -22,6 +23,7 @@ from pybnpmix.posterior.labelling import redrawn
 from pybnpmix.posterior.output import read_output
 from pybnpmix.posterior.posterior import posterior_of
 from pybnpmix.posterior.run import Run, Schedule
+from pybnpmix.posterior.subjects import subject_table
 from pybnpmix.result import BNPdens, finish
 from pybnpmix.running.chains import Execution
 from pybnpmix.running.limits import check_size
@@ -36,6 +38,9 @@ def fit_mixture(
     *,
     group: Any = None,
     data: Any = None,
+    subject: Any = None,
+    se: Any = None,
+    survey_weights: Any = None,
     kernel: Any = None,
     weights: Any = None,
     sampler: Any = None,
@@ -63,6 +68,9 @@ def fit_mixture(
         Labels of groups, for Griffiths-Milne weights.
     data : DataFrame, optional
         Where a formula, or column names given as ``y``, ``x`` and ``group``, are looked up.
+    subject, se, survey_weights : optional
+        As for `fit`. The first needs `kernels.MixedModel` and the second `kernels.KnownErrors`, which are
+        then the defaults. The third needs a conjugate kernel.
     kernel, weights, sampler : optional
         From `pybnpmix.kernels`, `pybnpmix.weights` and `pybnpmix.samplers`. By default: normal components,
         a Dirichlet process, and the fastest sampler that suits them.
@@ -96,9 +104,9 @@ def fit_mixture(
     >>> fit.n_clusters.shape
     (4000,)
     """
-    dataset = prepare(
-        y, x, group, data=data, na=na, kinds=kernel.kinds if isinstance(kernel, Kernel) else None
-    )
+    kinds = kernel.kinds if isinstance(kernel, Kernel) else None
+    study = {"subject": subject, "se": se, "survey_weights": survey_weights}
+    dataset = prepare(y, x, group, data=data, na=na, kinds=kinds, study=study)
     how = Execution(threads, executor, checkpoint, 1 if validate.flag("progress", progress) else None)
     dataset, model = choose_model(dataset, kernel, weights, sampler)
     return sample(dataset, model, Schedule.read(niter, nburn, thin, nchains), init, output, seed, how)
@@ -112,13 +120,13 @@ def labels_of(init: Any, data: Dataset, chain: int) -> Any:
     if isinstance(init, BNPpart):
         labels, index = init.labels, row_index(init)
     elif isinstance(init, BNPdens):
-        earlier = posterior_of(init)
-        earlier.require_draws()
+        posterior_of(init).require_draws()
+        earlier = posterior_of(init).units
         if len(earlier.table) != len(data.y) and earlier.has_mixtures and not (init.regression or init.dep):
             return init.predict(data.table(data.known) if data.coded else data.known)
         chains = np.unique(init.chain)
         last = np.searchsorted(init.chain, chains[chain % len(chains)], "right") - 1
-        labels, index = redrawn(earlier, int(last)), init.index
+        labels, index = redrawn(earlier, int(last)), earlier.run.data.index
     else:
         return init
     # An earlier result may be of other rows, and is still a start.
@@ -154,12 +162,15 @@ def starting_states(run: Run, inits: Sequence[Any] = (None,)) -> tuple[State, ..
     data, model, seed, states = run.data.distinct, run.model, run.seed, []
     assert run.family is not None and model is not None and seed is not None
     points = coordinates = replace(data, y=run.family.coordinates(data.y))
+    if isinstance(model.kernel, MixedModel):
+        data = points = subject_table(data, model.kernel.leading_coefficients(run.family, data))
     for chain in range(run.schedule.nchains):
         if data.x is not None and isinstance(model.weights, KernelWeights):
             points = replace(
                 data, y=with_covariates(coordinates.y, data.x, np.random.default_rng([seed, chain]))
             )
         given, most = labels_of(inits[chain % len(inits)], data, chain), model.weights.most_clusters
-        labels = starting_labels(given, points, most, seed, chain, model.kernel.learns_scale, run.family.wide)
+        fine = model.kernel.learns_scale or run.data.study.subject is not None
+        labels = starting_labels(given, points, most, seed, chain, fine, run.family.wide)
         states.append(start_state(labels))
     return tuple(states)

@@ -18,11 +18,14 @@ from pybnpmix.inputs.cells import open_ends
 from pybnpmix.inputs.scaling import Scaling
 from pybnpmix.kernels.adaptive import AdaptiveNormal, AdaptiveProbit, AdaptiveRegression
 from pybnpmix.kernels.adaptive.factors import AdaptiveFactor
+from pybnpmix.kernels.adaptive.multinomial import AdaptiveMultinomial, level_order
 from pybnpmix.kernels.alike import Alike
 from pybnpmix.kernels.categorical import Categorical
 from pybnpmix.kernels.contract import Kernel
 from pybnpmix.kernels.diagonal import DiagonalNormal
 from pybnpmix.kernels.linked import Linked, read_resolution, require_kinds, steps_by_name
+from pybnpmix.kernels.mixed.kernel import MixedModel
+from pybnpmix.kernels.mixed.terms import random_terms
 from pybnpmix.kernels.product import Product
 from pybnpmix.numerics.arrays import Floats
 from pybnpmix.observations.dataset import Dataset
@@ -30,18 +33,28 @@ from pybnpmix.observations.moments import check_magnitude
 
 #: The most latent columns for labels. With about this many, a fit takes up to eight times as long.
 _SPLITS = 24
+#: The rows that each unshrunk coefficient needs. With fewer, estimating idle ones would add over a quarter to
+#: the variance of a prediction.
+_ROWS = 5
 
 
 def as_response(data: Dataset, name: str, kind: Kind, declared: bool) -> Kind:
-    """Orders the levels of a response. Two are in order either way, and make a probit regression."""
+    """Orders the levels of a response, unless it has more than two that are labels. Two make a probit."""
     unordered = kind == "categorical" and (declared or name in data.categories)
     if unordered and (levels := len(np.unique(data.y[:, data.y_names.index(name)]))) > 2:
-        raise ValueError(
-            f"The response {name!r} has {levels} levels in no order, which a regression cannot take. "
-            f"Declare it ordinal, or fit the whole table with {remedies.phrase('fit')} and ask for it with "
-            f"{remedies.argument('given')}."
-        )
+        if len(data.y_names) > 1 or data.study.given:
+            raise ValueError(
+                f"The response {name!r} has {levels} levels in no order, so it must be the only one, in "
+                "rows that are independent. Fit it alone or one level at a time, or declare it ordinal "
+                f"with {remedies.argument('types', {name: 'ordinal'})}."
+            )
+        return kind
     return "ordinal" if kind == "categorical" else kind
+
+
+def has_few_rows(data: Dataset) -> bool:
+    """Tells whether a regression has too few rows to leave its effects unshrunk."""
+    return len(data.y) < _ROWS * (len(data.x_names) - 1)
 
 
 def _image(kind: Kind, source: Floats, multiple: Floats) -> Kind:
@@ -91,6 +104,8 @@ class Plan:
     wide: bool = False
     #: The blocks of columns that are alike in all components.
     aside: Blocks = ()
+    #: Whether a regression `has_few_rows`.
+    shrink: bool = False
 
     @classmethod
     def of(cls, data: Dataset, declared: Mapping[str, Kind], resolution: Any, large: bool = False) -> "Plan":
@@ -124,7 +139,8 @@ class Plan:
         steps = steps_by_name(steps, names) if isinstance(steps, list | dict) else steps
         open_ended = dict(zip(names, np.asarray(open_ends(cells).any(axis=1)), strict=True))
         censored = [name for name in free if open_ended[name]]
-        return cls(kinds, steps, free, multiples, censored, [] if large else _probits(data, kinds))
+        probits = [] if large else _probits(data, kinds)
+        return cls(kinds, steps, free, multiples, censored, probits, shrink=has_few_rows(data))
 
     @property
     def logs(self) -> list[str]:
@@ -176,6 +192,13 @@ class Plan:
         parts[tuple(name for name in lone if name not in settings["types"])] = Categorical(concentration=1)
         return {block: Alike(kernel) for block, kernel in parts.items() if block}
 
+    def _regression(self, data: Dataset, scales: Mapping[str, Scale]) -> Kernel:
+        if data.study.subject is not None:
+            return MixedModel(**self._settings(data.y_names, scales), **random_terms(data))
+        if self.kinds[data.y_names[0]] == "categorical":
+            return AdaptiveMultinomial(order=level_order(data), shrink=self.shrink)
+        return AdaptiveRegression(**self._settings(data.y_names, scales), shrink=self.shrink)
+
     def kernel(self, data: Dataset, scales: Mapping[str, Scale]) -> Kernel:
         """Makes the kernel of some of the columns, on these scales."""
         scales, names = {**scales, **dict.fromkeys(self.logs, "log")}, list(data.y_names)
@@ -185,7 +208,7 @@ class Plan:
             elif self.kinds[name] != "continuous":
                 scales[name] = scale
         if data.x is not None:
-            return AdaptiveRegression(**self._settings(names, scales))
+            return self._regression(data, scales)
         if self.wide:
             labels = [name for name in names if self.kinds[name] == "categorical"]
             return AdaptiveFactor(labels=labels, **self._settings(names, scales))
@@ -199,9 +222,8 @@ class Plan:
         They are the best for each column alone, the best given what it may depend on, and the linear ones. A
         wide table has one choice: a log scale for all the columns that are bounded below, or for none.
         """
-        if (
-            self.wide
-        ):  # its columns are mostly of one sort, and scales that differed would bend the directions
+        # Its columns are mostly of one sort, and scales that differed would bend the directions.
+        if self.wide:
             ends = {name: support_of(self.kinds[name]) for name in self.free if name not in self.censored}
             floors = {name: low for name, (low, high) in ends.items() if np.isfinite(low) and np.isinf(high)}
             above = data.known[:, [name in floors for name in data.y_names]] - list(floors.values())

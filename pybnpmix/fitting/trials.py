@@ -12,6 +12,7 @@ from pybnpmix.fitting.mcmc import starting_states
 from pybnpmix.inputs.scaling import some_rows
 from pybnpmix.numerics.arrays import Floats
 from pybnpmix.observations.dataset import Dataset
+from pybnpmix.observations.study import Study
 from pybnpmix.posterior.draws import Draws
 from pybnpmix.posterior.mixtures import Points, log_density
 from pybnpmix.posterior.output import Output
@@ -29,12 +30,12 @@ _ERRORS = 2.0
 
 
 def trial_rows(data: Dataset) -> Dataset | None:
-    """Keeps some rows that have their covariates, pooled over groups, and the columns that vary in them.
+    """Keeps some rows that have their covariates, as independent ones, and the columns that vary in them.
 
     It gives none where too little is left for a trial.
     """
     usable = np.arange(len(data.y)) if data.x_gaps is None else np.flatnonzero(~data.x_gaps.any(axis=1))
-    some = replace(data, group=None, levels=(), x_gaps=None, form=None).take(
+    some = replace(data, group=None, levels=(), x_gaps=None, form=None, study=Study()).take(
         usable[some_rows(len(usable), ROWS)]
     )
     cells = some.all_cells

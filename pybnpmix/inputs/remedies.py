@@ -41,6 +41,7 @@ class Python:
         "identity": "np.eye({})",
         "level_chances": "pdf(levels, dimension={!r})",
         "conditional_mean": "conditional_mean",
+        "predict_mean": "fit.conditional_mean(rows)",
         "restricted_mean": "fit.restricted_mean({})",
         "or_formula": ', or a formula such as "y ~ x" with data=',
         "or_checkpoint": ", or stream them to disk with checkpoint=path",

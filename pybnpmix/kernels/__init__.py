@@ -4,6 +4,8 @@ A parameter that is left out gets a weakly informative default that follows the 
 """
 
 from pybnpmix.kernels.adaptive.factors import AdaptiveFactor
+from pybnpmix.kernels.adaptive.known_errors import KnownErrors
+from pybnpmix.kernels.adaptive.multinomial import AdaptiveMultinomial
 from pybnpmix.kernels.adaptive.normals import AdaptiveNormal, StudentT
 from pybnpmix.kernels.adaptive.probits import AdaptiveProbit
 from pybnpmix.kernels.adaptive.regressions import AdaptiveRegression
@@ -15,6 +17,7 @@ from pybnpmix.kernels.diagonal import DiagonalNormal, Normal
 from pybnpmix.kernels.factor import FactorAnalyzer
 from pybnpmix.kernels.linked import Linked
 from pybnpmix.kernels.location import KnownCovarianceNormal, LocationNormal, MultivariateLocationNormal
+from pybnpmix.kernels.mixed.kernel import MixedModel
 from pybnpmix.kernels.multivariate import MultivariateNormal
 from pybnpmix.kernels.product import Product
 from pybnpmix.kernels.regression import ConjugateRegression, IndependentNormal, LocationRegression, Regression
@@ -24,6 +27,9 @@ __all__ = [
     "AdaptiveProbit",
     "AdaptiveFactor",
     "AdaptiveRegression",
+    "AdaptiveMultinomial",
+    "MixedModel",
+    "KnownErrors",
     "StudentT",
     "Normal",
     "IndependentNormal",

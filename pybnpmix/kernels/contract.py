@@ -57,6 +57,9 @@ class KernelState(Likelihood):
     update_marginal: Callable[["KernelState", Mat, int, Rng], None]
     #: ``update_shared(self, atoms, stats, clusters, rng)``: a move of the shared parameters given the atoms.
     update_shared: Callable[["KernelState", Mat, Mat, int, Rng], None]
+    #: ``update_from_rows(self, rows, labels, atoms, stats, clusters, rng)``: a move of whatever needs all the
+    #: rows. It comes before the other updates, and leaves them the statistics that they need.
+    update_from_rows: Callable[["KernelState", Rows, IntVec, Mat, Mat, int, Rng], None]
     #: ``log_evidence(self, stats, atom)``: log of prior times likelihood over the density of ``draw``.
     #: For a conjugate kernel that is the marginal likelihood, whatever the atom.
     log_evidence: Callable[["KernelState", Vec, Vec], float]
@@ -85,6 +88,11 @@ class KernelState(Likelihood):
         super().__init__(**family.likelihood_fields())
         self.set(stats_size=statistics.size, no_stats=zeros(statistics.size), work=zeros(work), **values)
         self._for_latents = latent_routines(family)
+
+    @property
+    def learns(self) -> bool:
+        """Whether its shared parameters are drawn, and so are stored with each draw."""
+        return self.has("update_shared") or self.has("update_from_rows")
 
     def draws_latents_by(self, **routines: Any) -> None:
         """Names ``update_rows`` and ``propose_row``, where the family's own would not do."""
@@ -165,6 +173,8 @@ class Kernel(Settings, ABC):
     takes_gaps: ClassVar[bool] = True
     #: Whether it must have all of a table's columns, and so cannot be a part of another kernel.
     whole_table: ClassVar[bool] = False
+    #: The argument, "subject" or "se", that its data must have. No other kernel takes such data.
+    study: ClassVar[str | None] = None
 
     def columns(self, data: Dataset) -> tuple[Column, ...]:
         """Describes the data's columns, as this kernel takes them."""
@@ -192,6 +202,9 @@ class Kernel(Settings, ABC):
         state.offer(**{"draw_unseen": routines["draw"]} | routines)
         state.conjugate = self.conjugate
         return state
+
+    def hold(self, state: Any, family: Family, data: Dataset) -> None:  # noqa: B027
+        """Gives a new state whatever it reads of the data besides the chain's rows."""
 
     def traces(self, family: Any, shared: dict[str, Floats]) -> dict[str, Floats]:
         """The random shared parameters in the data's units, from draws of the shared fields."""
@@ -243,11 +256,19 @@ class Kernel(Settings, ABC):
         """The updates of the parameters that a chain begins with, before any row moves."""
         return 30 if self.needs_members else 5
 
+    def uses_covariates(self) -> bool:
+        """Tells whether its components follow any covariates that the data has."""
+        return self.regression
+
     def roles(self) -> dict[str, str]:
         return {f.name: f.metadata["role"] for f in fields(self) if "role" in f.metadata}
 
     def check_data(self, data: Dataset) -> None:
         name, p = type(self).__name__, data.y.shape[1]
+        if self.study is not None and data.study.given != self.study:
+            raise ValueError(
+                f"kernels.{name} needs {remedies.argument(self.study)}. Give it, or use another."
+            )
         if (self.univariate or (self.regression and not self.several)) and p > 1:
             raise ValueError(f"kernels.{name} models one column, but y has {p}. Give a single column.")
         if self.regression and data.x is None:

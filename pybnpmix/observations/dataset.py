@@ -9,14 +9,15 @@ import numpy as np
 import pandas as pd
 
 from pybnpmix.columns.column import Column
-from pybnpmix.inputs import design, dtypes, labels
+from pybnpmix.inputs import design, dtypes, labels, remedies
 from pybnpmix.inputs.cells import exact_cells, exact_values, is_exact, outlasting, read_cells
+from pybnpmix.inputs.messages import listing, warn
 from pybnpmix.inputs.messages import rows as named_rows
-from pybnpmix.inputs.messages import warn
 from pybnpmix.inputs.table import Table, as_points, as_table, is_table
 from pybnpmix.numerics.arrays import Bools, Floats, Ints
 from pybnpmix.observations.candidates import CANDIDATES, candidates
 from pybnpmix.observations.form import Categories, Form, decoded
+from pybnpmix.observations.study import Study
 from pybnpmix.warnings import NewValueWarning
 
 if TYPE_CHECKING:  # formulaic is slow to import, and only formulas need it
@@ -45,12 +46,18 @@ class Dataset:
     x_gaps: Bools | None = None  # like covariates: where they, and so x, hold stand-ins
     columns: tuple[Column, ...] = ()  # one for each of y, once a kernel has described them
     originals: Ints | None = None  # (n,) the row that stands for each in the chain, if any is a copy
+    study: Study = Study()
 
     @cached_property
     def own_rows(self) -> Ints:
         """The positions of the rows that are not copies."""
         rows = np.arange(len(self.y))
         return rows if self.originals is None else rows[self.originals == rows]
+
+    @property
+    def units(self) -> Ints:
+        """The position of one row for each label of a chain: for each subject, or each that is no copy."""
+        return self.own_rows if self.study.subject is None else self.study.first_rows
 
     @cached_property
     def _without_copies(self) -> "Dataset":
@@ -144,7 +151,7 @@ class Dataset:
             taken["covariates"] = self.covariates.iloc[rows]
         if self.form is not None:
             taken["form"] = replace(self.form, others=self.form.others.iloc[rows])
-        return replace(self, originals=None, **taken)
+        return replace(self, originals=None, study=self.study.take(rows), **taken)
 
     def table(self, y: Floats, index: pd.Index | None = None) -> pd.DataFrame:
         """(m, p) values as a table with the columns' names and labels."""
@@ -227,9 +234,22 @@ class Dataset:
             raise ValueError("This fit has no groups. Leave group out.")
         if isinstance(group, tuple) and any(isinstance(level, tuple) for level in self.levels):
             group = [group]
-        table = group_table(group)
+        table = one_column(group, "group")
         dtypes.require_complete(table)
         return dtypes.level_codes(table.frame.iloc[:, 0], self.levels, "group")
+
+    def new_subject(self, subject: Any) -> Ints:
+        """Gives the (m,) codes of one fitted subject or a sequence of them."""
+        if (known := self.study.subjects) is None:
+            raise ValueError(f"This fit has no subjects. Leave out {remedies.argument('subject')}.")
+        given = one_column(subject if np.ndim(subject) else [subject], "subject").frame.iloc[:, 0]
+        if (unseen := (codes := known.get_indexer(given.to_numpy())) < 0).any():
+            raise ValueError(
+                "The fit has no subject "
+                f"{listing(dtypes.plain_values(given[unseen].drop_duplicates()), 3)}. For a new subject, "
+                f"leave out {remedies.argument('subject')}."
+            )
+        return codes.astype(np.int64)
 
     def to_state(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         """Everything here as JSON-able metadata and arrays that need no pickle."""
@@ -246,6 +266,7 @@ class Dataset:
             "index": labels.encode_index(self.index, "index", arrays),
             "omitted": labels.encode_index(self.omitted, "omitted", arrays),
         }
+        meta |= self.study.to_state(arrays)
         if self.coded:
             coded = pd.DataFrame(
                 {name: pd.Categorical([], dtype=dtype) for name, dtype in self.coded.items()}
@@ -285,6 +306,7 @@ class Dataset:
             coded=dict(labels.decode_frame(meta.get("coded", []), "coded", arrays, index[:0]).dtypes) or None,
             x_gaps=np.array(arrays["x_gaps"], dtype=bool) if "x_gaps" in arrays else None,
             form=Form.from_state(meta["form"], arrays, index) if "form" in meta else None,
+            study=Study.from_state(meta, arrays, len(index)),
         )
         _require_consistent(dataset)
         if "variables" not in meta:
@@ -314,12 +336,14 @@ def new_value_note(values: pd.Series) -> str:
     return f"{', '.join(shown)} in column {values.name!r}, in {named_rows(values.index)}"
 
 
-def group_table(group: Any) -> Table:
-    if isinstance(group, list) and group and isinstance(group[0], tuple):
-        group = pd.Index(group, tupleize_cols=False)
-    table = as_table(group, "group")
-    if table.frame.shape[1] != 1:
-        raise ValueError(f"group must be one column of labels, but it has {table.frame.shape[1]} columns.")
+def one_column(values: Any, argument: str) -> Table:
+    """Reads an argument that has one value, or one label, for each row."""
+    if isinstance(values, list) and values and isinstance(values[0], tuple):
+        values = pd.Index(values, tupleize_cols=False)
+    table = as_table(values, argument)
+    if (width := table.frame.shape[1]) != 1:
+        what = " of labels" * (argument in ("group", "subject"))
+        raise ValueError(f"{argument} must be one column{what}, but it has {width} columns.")
     return table
 
 

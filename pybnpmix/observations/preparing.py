@@ -21,11 +21,13 @@ from pybnpmix.inputs.cells import (
     read_cells,
     stand_ins,
 )
+from pybnpmix.inputs.formulas.subjects import without_subject
 from pybnpmix.inputs.messages import count, rows, warn
 from pybnpmix.inputs.table import Table, as_table, shared_index
 from pybnpmix.numerics.arrays import Floats
-from pybnpmix.observations.dataset import Dataset, group_table, unless_exact
+from pybnpmix.observations.dataset import Dataset, one_column, unless_exact
 from pybnpmix.observations.form import Categories, Form
+from pybnpmix.observations.study import Study, require_present, require_supported
 from pybnpmix.warnings import LeftOutWarning, OmittedRowsWarning
 
 if TYPE_CHECKING:  # formulaic is slow to import, and only formulas need it
@@ -44,6 +46,7 @@ def prepare(
     na: str = "raise",
     kinds: Kinds | None = None,
     types: Mapping[str, Any] | None = None,
+    study: Mapping[str, Any] | None = None,
 ) -> Dataset:
     """Checks the user's data and copies it into a `Dataset`.
 
@@ -51,33 +54,45 @@ def prepare(
     ``na="omit"`` drops rows with a missing or infinite value, where ``"raise"`` refuses them;
     ``"impute"`` keeps the gaps. Labels are taken in the columns that ``kinds`` calls ordinal or
     categorical. With ``types``, they are taken in any, and useless columns that it does not name are left
-    out.
+    out. ``study`` has the user's ``subject``, ``se`` and ``survey_weights``, if the caller takes them.
     """
     if not isinstance(na, str) or na not in ("raise", "omit", "impute"):
         raise ValueError(f'na must be "impute", "raise" or "omit", not {na!r}.')
     source, dotted = None if data is None else _data_table(data), dict[str, Reason]()
     is_formula = isinstance(y, str) and "~" in y and (source is None or y not in source.frame.columns)
-    tables = {}
+    tables, given = {}, {name: value for name, value in (study or {}).items() if value is not None}
     if is_formula:
         if source is None or x is not None:
             raise ValueError(f"The formula {y!r} takes its variables from a table: pass data=, and not x.")
         from pybnpmix.inputs.formulas import model as formula
 
-        tables["y"], scope = formula.read_formula(y, source)
+        y, given = _with_formulas_subject(y, source, given, study is not None)
+        tables = {name: _lookup_column(name, value, source) for name, value in given.items()}
+        held = screening.in_roles(source.select(formula.dotted(y, source)), tables)
+        usable = source.select([name for name in source.frame if name not in held])
+        tables = {"y": (read := formula.read_formula(y, usable))[0]} | tables
+        scope = read[1]
         if types is not None and (dotted := screen_dot(tables["y"], formula.dotted(y, tables["y"]), types)):
-            rest = source.select([name for name in source.frame if name not in dotted])
+            rest = usable.select([name for name in usable.frame if name not in dotted])
             tables["y"], scope = formula.read_formula(y, rest)
     else:
         tables["y"] = _lookup(y, "y", source) or as_table(y, "y")
         if x is not None:
             tables["x"] = _lookup(x, "x", source) or as_table(x, "x")
+        for name, value in given.items():
+            tables[name] = _lookup_column(name, value, source or tables["y" if x is None else "x"])
+    require_supported(given, is_formula or x is not None, group is not None)
     if group is not None:
-        tables["group"] = _lookup_group(group, source or (None if types is None else tables["y"]))
+        tables["group"] = _lookup_column("group", group, source or (None if types is None else tables["y"]))
     if not is_formula:
         remedy = "Give one row an observation, and choose some of the columns, such as those that vary most."
         limits.require_within(limits.COLUMNS, tables["y"].frame.shape[1], "y", "columns", remedy)
     responses = formula.response_variables(y, tables["y"]) if is_formula else list(tables["y"].frame.columns)
     reasons = {} if types is None else dotted | _screen(tables, responses, types, is_formula)
+    if types is None and given and not is_formula:
+        reasons = screening.in_roles(tables["y"], tables)
+    for name in given if na != "omit" else ():
+        require_present(name, tables[name], shared_index(list(tables.values())))
     if counts := [name for name in responses if (types or {}).get(name) == "count"]:
         tables["y"] = outlasting(tables["y"], counts)
     as_given = dict(tables)
@@ -114,7 +129,7 @@ def prepare(
     for name, dtype in ({} if dataset.covariates is None else dataset.covariates.dtypes).items():
         codes.warn_of_spellings(getattr(dtype, "categories", ()), repr(name))
     if group is None:
-        return dataset
+        return replace(dataset, study=Study.read(tables))
     factor = dtypes.as_factor(tables["group"].frame.iloc[:, 0])
     codes.warn_of_spellings(factor.categories, "group")
     return replace(
@@ -135,11 +150,11 @@ def _screen(
     """Finds the columns to leave out, with a warning. They leave x, whose labels become factors."""
     y, x = tables["y"], tables.get("x")
     require_columns("types", types, [*y.frame.columns, *(() if x is None else x.frame.columns)])
-    reasons = {} if is_formula else screening.screen(y, types, tables.get("group"))
+    reasons = {} if is_formula else screening.screen(y, types, tables)
     if x is not None and x.named:
-        reasons |= screening.screen(x, types, chosen=True)
+        reasons |= screening.screen(x, types, {n: t for n, t in tables.items() if n != "group"}, chosen=True)
         tables["x"] = x.select([name for name in x.frame.columns if name not in reasons])
-    if noted := {name: why for name, why in reasons.items() if why != "group"}:
+    if noted := {name: why for name, why in reasons.items() if why not in screening.ROLES}:
         frames = {name: column for table in (y, x or y) for name, column in table.frame.items()}
         warn(screening.left_out_note(noted, frames), LeftOutWarning)
     argument = "y" if is_formula else "x"
@@ -202,10 +217,28 @@ def _lookup(value: Any, argument: str, source: Table | None) -> Table | None:
     return None
 
 
-def _lookup_group(group: Any, source: Table | None) -> Table:
+def _lookup_column(argument: str, value: Any, source: Table | None) -> Table:
+    """Reads an argument that has a value for each row, or names a column of them."""
     # A longer list of strings holds labels, not column names.
-    is_name = isinstance(group, str) or (isinstance(group, list) and len(group) == 1)
-    return (_lookup(group, "group", source) if is_name else None) or group_table(group)
+    is_name = isinstance(value, str) or (isinstance(value, list) and len(value) == 1)
+    return (_lookup(value, argument, source) if is_name else None) or one_column(value, argument)
+
+
+def _with_formulas_subject(
+    text: str, source: Table, given: dict[str, Any], allowed: bool
+) -> tuple[str, dict[str, Any]]:
+    """Moves any subject that a formula names into the arguments."""
+    text, name = without_subject(text, source.frame.columns)
+    if name is None:
+        return text, given
+    if not allowed:
+        raise ValueError(
+            f"This model takes its rows as independent. For repeated measures, use {remedies.phrase('fit')} "
+            f"with the same formula, or with {remedies.argument('subject', name)}."
+        )
+    if not (isinstance(other := given.get("subject", name), str) and other == name):
+        raise ValueError(f"The formula has the subjects {name!r}. Leave out {remedies.argument('subject')}.")
+    return text, given | {"subject": name}
 
 
 def _complete_rows(

@@ -14,6 +14,14 @@ if TYPE_CHECKING:
     from pybnpmix.plots.sheet import Sheet
 
 
+#: Why a fit's curves need not pass through its rows, and the kinds that can draw both.
+_OF_ROWS = {
+    "se": "The fit is of the true values, and any rows are as they were measured.",
+    "survey_weights": "The fit is of the population, and any rows are the sample's, without their weights.",
+}
+_WITH_ROWS = ("density", "contour", "pairs", "regression", "clusters", "cdf", "survival", "projection")
+
+
 def _read_fits(given: Any, kde: bool | None) -> dict[str, Posterior]:
     if isinstance(given, Mapping):
         fits = {str(name): fit for name, fit in given.items()}
@@ -50,10 +58,14 @@ def sheet_of(fit: Any, kind: str | None = None, **given: Any) -> "Sheet":
     options = read_options(given)
     fits, sheet = _read_fits(fit, options.kde), Sheet(options)
     chosen = choose(kind, fits, options)
+    if KINDS[chosen].of_labels:
+        fits = {name: each.units for name, each in fits.items()}
     show_merged(chosen, kind is None, fits, sheet)
     settle(chosen, fits, sheet)
     KINDS[chosen].draw(fits, sheet)
     add_lines(sheet)
+    if (study := next(iter(fits.values())).data.study.given) in _OF_ROWS and chosen in _WITH_ROWS:
+        sheet.note(_OF_ROWS[study])
     if options.log and not sheet.logs:
         raise ValueError(
             "log needs a column on an axis whose values are all above zero, without levels or a point mass. "
@@ -108,7 +120,8 @@ def plot(
         The band's probability, 0.95, or its two quantiles, (0.025, 0.975).
     kind : str, optional
         Densities: "density", "contour", "pairs", "overlay", "ridges", "cdf", "survival". Regressions:
-        "scatter", "conditional", "regression", "residuals". Clusters: "projection", "profile", "relevance",
+        "scatter", "conditional", "regression", "effects", "residuals". Studies: "trajectories", "forest".
+        Clusters: "projection", "profile", "relevance",
         "tree", "clusters", "levels", "sizes", "similarity", "uncertainty", "n_clusters". Groups: "groups",
         "shares", "distances". Checks: "trace", "autocorrelation", "predictive". The default suits the fit,
         and for BNPmix's functions is the plot that BNPmix draws.

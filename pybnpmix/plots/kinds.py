@@ -16,6 +16,7 @@ from pybnpmix.plots import (
     curves,
     distributions,
     groups,
+    intervals,
     levels,
     profile,
     projection,
@@ -25,6 +26,7 @@ from pybnpmix.plots import (
     residuals,
     slices,
     stored,
+    trajectories,
     tree,
 )
 from pybnpmix.plots.columns import censored_columns, level_columns, ordered_columns
@@ -32,9 +34,12 @@ from pybnpmix.plots.options import Options
 from pybnpmix.plots.reading import Fits
 from pybnpmix.plots.sheet import Sheet
 from pybnpmix.posterior.posterior import Posterior
+from pybnpmix.posterior.trajectories import time_of
 
 #: With more rows, no default plot waits for the partition. With more groups, panels give way to ridges.
 MANY_ROWS, MANY_GROUPS = 10_000, 30
+#: With more rows that have standard errors, their density says more than a line for each.
+FEW_STUDIES = 40
 #: With so many columns, no two of them show the clusters.
 MANY_COLUMNS = 5
 
@@ -78,12 +83,21 @@ _samples = _need(reading.can_sample, "a kernel that can be sampled")
 _levels = _need(level_columns, "an ordinal or categorical column")
 _order = _need(ordered_columns, "a column that is not categorical")
 _functions = _need(reading.has_distributions, "a kernel with a formula for its distribution function")
+_rows = _need(lambda fit: fit.data.study.subject is None, "clusters of rows, and not of subjects")
+_times = _need(
+    lambda fit: fit.data.study.subject is not None and time_of(fit),
+    "subjects, with a covariate that changes in them",
+)
+_errors = _need(lambda fit: fit.data.study.se is not None, "standard errors, given as se")
+_as_sampled = _need(
+    lambda fit: not fit.data.study.given, "rows without subjects, standard errors or survey weights"
+)
 _chains = _need(
     lambda fit: fit.elbo is None and np.bincount(fit.draws.chain).max() > 3, "chains of 4 draws or more"
 )
 _parts = _need(
     lambda fit: (
-        reading.has_distributions(fit) and covariates.table(fit).shape[1]
+        reading.has_distributions(fit) and covariates.table(fit).shape[1] and ordered_columns(fit)
         if reading.has_regressions(fit)
         else len(fit.columns) == 2 or reading.has_marginals(fit)
     ),
@@ -98,6 +112,8 @@ class Kind:
     #: The arguments that it takes, besides xlab and ylab.
     takes: str
     compares: bool = False
+    #: Whether it draws the labels alone, so that with repeated measures it is of the subjects.
+    of_labels: bool = False
 
 
 _BAND, _POINTS, _BARS = "band conf_level", "show_points show_clust partition", "show_hist bin_size"
@@ -124,7 +140,7 @@ KINDS = {
     "pairs": Kind(
         contours.pairs, (_columns, _plain, _density_of(1)), f"dimension col {_PLANE} {_BARS} {_BAND} levels"
     ),
-    "scatter": Kind(clusters.scatter, (_planar,), f"dimension {_PLANE} wrap_dim covariate"),
+    "scatter": Kind(clusters.scatter, (_rows, _planar), f"dimension {_PLANE} wrap_dim covariate"),
     "conditional": Kind(
         curves.conditional, (_x, _density_of(1)), f"{_SERIES} col wrap_dim show_modes", compares=True
     ),
@@ -134,8 +150,15 @@ KINDS = {
         f"dimension col show_points wrap_dim {_BAND} quantiles covariate {_ALL}",
         compares=True,
     ),
+    "effects": Kind(
+        intervals.effects, (_named_x, _parameters, _functions), "col conf_level covariate wrap_dim"
+    ),
+    "trajectories": Kind(trajectories.trajectories, (_times,), f"show_clust partition conf_level {_ALL}"),
+    "forest": Kind(intervals.forest, (_errors,), "col conf_level"),
     "residuals": Kind(
-        residuals.residuals, (_named_x, _parameters, _functions), f"dimension col wrap_dim covariate {_ALL}"
+        residuals.residuals,
+        (_named_x, _parameters, _order, _functions),
+        f"dimension col wrap_dim covariate {_ALL}",
     ),
     "overlay": Kind(groups.overlay, (_series, _density_of(1)), f"{_SERIES} groups"),
     "ridges": Kind(curves.ridges, (_series, _density_of(1)), f"{_SERIES} col groups"),
@@ -149,7 +172,9 @@ KINDS = {
     ),
     "distances": Kind(groups.distances, (_pairs, _parameters, _samples), "col conf_level groups"),
     "clusters": Kind(
-        components.split, (_parameters, _parts), f"dimension col {_PLANE} {_BARS} wrap_dim levels covariate"
+        components.split,
+        (_rows, _parameters, _parts),
+        f"dimension col {_PLANE} {_BARS} wrap_dim levels covariate",
     ),
     "projection": Kind(
         projection.projection, (_data, _columns, _plain), f"dimension {_POINTS} show_outliers {_ALL}"
@@ -163,17 +188,21 @@ KINDS = {
     "levels": Kind(
         levels.levels, (_parameters, _plain, _levels), "dimension show_clust partition wrap_dim conf_level"
     ),
-    "tree": Kind(tree.tree, (_data,), "show_clust partition"),
-    "sizes": Kind(clusters.sizes, (), "col show_clust partition"),
-    "similarity": Kind(clusters.similarity, (), "col show_clust partition"),
-    "uncertainty": Kind(clusters.uncertainty, (_data,), f"dimension {_POINTS} {_ALL} log wrap_dim covariate"),
-    "n_clusters": Kind(criticism.n_clusters, (), "col show_clust partition", compares=True),
+    "tree": Kind(tree.tree, (_data,), "show_clust partition", of_labels=True),
+    "sizes": Kind(clusters.sizes, (), "col show_clust partition", of_labels=True),
+    "similarity": Kind(clusters.similarity, (), "col show_clust partition", of_labels=True),
+    "uncertainty": Kind(
+        clusters.uncertainty, (_rows, _data), f"dimension {_POINTS} {_ALL} log wrap_dim covariate"
+    ),
+    "n_clusters": Kind(criticism.n_clusters, (), "col show_clust partition", True, True),
     "cdf": Kind(distributions.cdf, (_parameters, _order, _functions), _FUNCTION, compares=True),
     "survival": Kind(distributions.survival, (_parameters, _order, _functions), _FUNCTION, compares=True),
     "trace": Kind(chains.trace, (), "col wrap_dim traces"),
     "autocorrelation": Kind(chains.autocorrelation, (_chains,), "col wrap_dim traces"),
     "predictive": Kind(
-        criticism.predictive, (_parameters, _samples), f"dimension col {_BARS} wrap_dim conf_level {_ALL} log"
+        criticism.predictive,
+        (_as_sampled, _parameters, _samples),
+        f"dimension col {_BARS} wrap_dim conf_level {_ALL} log",
     ),
 }
 
@@ -267,6 +296,7 @@ def _preferences(fits: Fits, options: Options) -> list[str]:
             order = ["projection", *order] if options.show_clust is not False else order
         if fit.run.latent_classes and options.dimension is None and len(shown) > 2:
             order = ["profile", *order]
+    order = ["trajectories", *["forest"] * (fit.n_rows <= FEW_STUDIES and not fit.regression), *order]
     if times == shown[:1] == shown and not fit.regression:
         order = ["survival", *order]
     labels_only = ["n_clusters", "sizes"] if large else ["sizes", "n_clusters"]

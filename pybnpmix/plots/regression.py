@@ -28,9 +28,11 @@ _HEAT_STOPS = [0, 0.06, 0.22, 0.55, 1]
 POINTS_ON_HEAT = 2500
 
 
-def covariate_axes(sheet: Sheet, fit: Posterior, factors: bool = False) -> tuple[list[str], int]:
-    """Set up a panel for each chosen covariate. Returns them, and the response's column."""
-    names = covariates.chosen(fit, sheet, factors or fit.run.automatic)
+def covariate_axes(
+    sheet: Sheet, fit: Posterior, factors: bool = False, names: list[str] | None = None
+) -> tuple[list[str], int]:
+    """Sets up a panel for each covariate that is named or chosen. Gives them, and the response's column."""
+    names = names or covariates.chosen(fit, sheet, factors or fit.run.automatic)
     (column,) = slices.exactly(1, fit, sheet)
     sheet.x, sheet.y = names[0] if len(names) == 1 else "", fit.columns[column]
     set_axis(sheet, "y", [Axis(fit, column, sheet.options)])

@@ -23,6 +23,8 @@ class Ticks:
 
     positions: tuple[float, ...]
     labels: tuple[str, ...]
+    #: Whether the labels have been shortened already.
+    whole: bool = False
 
     @property
     def step(self) -> float:
@@ -30,7 +32,7 @@ class Ticks:
 
     @property
     def short(self) -> list[str]:
-        return [shortened(text) for text in self.labels]
+        return [text if self.whole else shortened(text) for text in self.labels]
 
     @property
     def depth(self) -> float:

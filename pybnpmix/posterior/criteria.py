@@ -25,11 +25,13 @@ class Criteria(NamedTuple):
     lpml: float
 
 
-def pointwise_criteria(mixtures: Mixtures, rows: Points) -> Criteria:
-    """Both are sums over rows, of summaries over draws of the row's log density."""
+def pointwise_criteria(mixtures: Mixtures, rows: Points, weights: Floats | float = 1.0) -> Criteria:
+    """Adds up, with these weights, two summaries over the draws of each row's log density."""
     log_mean, variance, log_harmonic_mean = np.empty((3, len(rows)))
     for block, values in mixtures.each(log_density, rows):
         log_mean[block] = _log_mean_exp(values)
         variance[block] = values.var(axis=0, ddof=int(len(values) > 1))
         log_harmonic_mean[block] = -_log_mean_exp(-values)
-    return Criteria(float(-2 * (log_mean - variance).sum()), float(log_harmonic_mean.sum()))
+    return Criteria(
+        float(-2 * (weights * (log_mean - variance)).sum()), float((weights * log_harmonic_mean).sum())
+    )

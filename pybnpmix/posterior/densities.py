@@ -40,6 +40,7 @@ class Query:
     band: Any = False
     level: float = 0.95
     given: Any = None
+    subject: Any = None
     #: For the package's own readers, which have their own words for an answer past follow-up.
     quiet: bool = False
 
@@ -70,6 +71,8 @@ def _require_order(posterior: Posterior, column: int, method: str) -> None:
     name = posterior.columns[column]
     dtype = posterior.data.categories.get(name)
     labelled = dtype is not None and dtype.categories.inferred_type != "boolean"
+    if dtype is not None and method == "conditional_mean" and posterior.regression:
+        labelled &= len(dtype.categories) != 2  # the mean of the codes is the chance of the second level
     unordered = posterior.data.columns[column].categorical
     if (labelled and (unordered or method.endswith("_mean"))) or (unordered and method == "quantile"):
         method = remedies.phrase(method) if method == "conditional_mean" else method
@@ -111,6 +114,12 @@ def _report(mixtures: Mixtures, reading: Reading, located: Located, query: Query
     return pd.DataFrame({"estimate": mixtures.mean(reading, points), "low": low, "high": high}, index=index)
 
 
+def _pair(
+    posterior: Posterior, y: Floats, index: pd.Index | None, query: Query, given: Given | None, **options: Any
+) -> Located:
+    return pair(posterior.data, y, index, query.x, query.group, given, subject=query.subject, **options)
+
+
 def _locate(
     posterior: Posterior, points: Any, query: Query, single: str | None, x_gaps: bool
 ) -> tuple[_Question, Located]:
@@ -126,6 +135,7 @@ def _locate(
         asked.given,
         gaps=not single,
         x_gaps=x_gaps,
+        subject=query.subject,
         admit=None if single else NewValues(posterior.data, posterior.mixtures.family).for_density,
     )
 
@@ -190,7 +200,7 @@ def quantile(posterior: Posterior, q: Any, query: Query) -> Any:
     if values.min() <= 0 or values.max() >= 1:
         raise ValueError("q must hold probabilities strictly between 0 and 1, such as 0.95 for 95%.")
     index, data = q.index if isinstance(q, pd.Series) else None, posterior.data
-    located = pair(data, values[:, None], index, query.x, query.group, given)
+    located = _pair(posterior, values[:, None], index, query, given)
     found, at = _report(mixtures, functionals.quantiles, located, query), located[0]
     answer = "the quantile" + " or its band" * isinstance(found, pd.DataFrame)
     _warn_of_follow_up(posterior, query, answer, asked, at, np.asarray(found).reshape(len(at), 1, -1))
@@ -203,7 +213,7 @@ def quantile(posterior: Posterior, q: Any, query: Query) -> Any:
 def conditional_mean(posterior: Posterior, query: Query) -> Any:
     mixtures, (column,), given = asked = _ask(posterior, query, "conditional_mean", PREDICTION_DRAWS)
     _require_order(posterior, column, "conditional_mean")
-    located = pair(posterior.data, np.zeros((1, 1)), None, query.x, query.group, given, x_gaps=True)
+    located = _pair(posterior, np.zeros((1, 1)), None, query, given, x_gaps=True)
     found, at = _report(mixtures, functionals.expectation, located, query), located[0]
     _warn_of_follow_up(posterior, query, "the mean", asked, at, np.tile(EVERYTHING, (len(at), 1, 1)))
     return found
@@ -215,7 +225,7 @@ def restricted_mean(posterior: Posterior, until: Any, query: Query) -> Any:
     _require_order(posterior, column, "restricted_mean")
     values = validate.vector("until", until, max(np.size(until), 1))[:, None]
     index = until.index if isinstance(until, pd.Series) else None
-    located = pair(posterior.data, values, index, query.x, query.group, given, x_gaps=True, argument="until")
+    located = _pair(posterior, values, index, query, given, x_gaps=True, argument="until")
     found, at = _report(mixtures, restricted.restricted_mean, located, query), located[0]
     _warn_of_follow_up(posterior, query, "the restricted mean", asked, at, needed_until(at.y)[:, None])
     return found
@@ -226,7 +236,7 @@ def sample(posterior: Posterior, size: int | None, query: Query, seed: Any) -> A
     data = posterior.data
     size = validate.integer("size", 1 if size is None else size)
     require_memory(32 * size * mixtures.family.p, f"A sample of size {size:,}", "Ask for fewer.")
-    points, index = pair(data, np.zeros((size, 1)), None, query.x, query.group, given, x_gaps=True)
+    points, index = _pair(posterior, np.zeros((size, 1)), None, query, given, x_gaps=True)
     rng = np.random.default_rng(seed)
     if points.candidates is not None:
         points = replace(

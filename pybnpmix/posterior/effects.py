@@ -1,115 +1,150 @@
-"""What each covariate does to a response: accumulated local effects (Apley and Zhu, 2020), draw by draw.
-
-Each step moves only rows that lie at it, so correlated covariates are never read in combinations that the
-data does not have. The summary's table and the report's sentences both come from these curves.
-"""
+"""The table of the covariates' effects, which the summary, the report, the plot and R all read."""
 
 from collections.abc import Callable
-from functools import partial
-from itertools import permutations
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import logit
 
+from pybnpmix.inputs import remedies, validate
 from pybnpmix.inputs.scaling import some_rows
 from pybnpmix.numerics.arrays import Floats
-from pybnpmix.posterior.follow_up import range_words
-from pybnpmix.posterior.mixtures import Mixtures, Points, Reading
-from pybnpmix.posterior.posterior import Posterior
-from pybnpmix.posterior.restricted import mean_within
+from pybnpmix.posterior import weighting
+from pybnpmix.posterior.contrasts import Contrast, read_contrasts
+from pybnpmix.posterior.measures import Measure, read_measures
+from pybnpmix.posterior.mixtures import Mixtures, Points
+from pybnpmix.posterior.posterior import PREDICTION_DRAWS, Posterior
 
-#: The most covariates that are looked at.
+#: Effects add up on these scales. A chance is kept from 0 and 1, where rounding has lost its odds.
+_SCALES: dict[str, Callable[[Floats], Floats]] = {
+    "difference": np.asarray,
+    "ratio": np.log,
+    "odds": lambda chance: logit(np.clip(chance, 1e-300, 1 - 1e-16)),
+}
+#: The most covariates in a summary, a report or a plot.
 COVARIATES = 20
-#: For the table: the rows that are moved, the cuts between the quartiles, the draws, and the most responses.
-_ROWS, _CUTS, _DRAWS, _RESPONSES = 60, 4, 200, 3
+#: Draws are read until they hold so many components, but no fewer than place an interval's end to a tenth of
+#: its half-width.
+_COMPONENTS, _LEAST_DRAWS = 4000, 200
+#: A contrast moves so many rows in every draw, and so many in a few. A costly measure has a third of each.
+_ROWS, _MORE_ROWS, _FEW_DRAWS = 120, 1500, 12
 
 
-class Positions(NamedTuple):
-    #: Where a curve is read: an array of numbers, or a list of levels.
-    values: Any
-    #: The rows and those values, along one axis.
-    rows: Floats
-    cuts: Floats
+def _change(mixtures: Mixtures, measure: Measure, scale: str, before: Floats, after: Floats) -> Floats:
+    """Gives (draws,) the change in the rows' average, on the scale where effects add up."""
+    x = np.vstack([before, after])
+    values = mixtures.read(measure.reading, Points(np.full((len(x), 1), measure.at), x))
+    averages = values.reshape(len(values), 2, -1).mean(axis=2)
+    if scale == "ratio" and (averages <= 0).mean() > 0.01:
+        raise ValueError(
+            f"A ratio needs positive values, but {measure.words} can be zero or less. Use "
+            f"{remedies.argument('scale', 'difference')}."
+        )
+    with np.errstate(all="ignore"):  # an empty component can put a rare draw's mean below zero
+        return np.diff(_SCALES[scale](averages))[:, 0]
 
 
-def positions(column: pd.Series, shares: Floats) -> Positions:
-    """Places a factor at its levels, and a number at these quantiles, or at its ends if they coincide."""
-    if column.dtype.kind not in "iuf":
-        factor = pd.Categorical(column).remove_unused_categories()
-        cuts = np.arange(len(factor.categories), dtype=float)
-        return Positions(list(factor.categories), np.where(factor.codes < 0, np.nan, factor.codes), cuts)
-    rows = column.to_numpy(float)
-    cuts = np.unique(np.nanquantile(rows, shares, method="nearest"))
-    cuts = cuts if len(cuts) > 1 else np.array([np.nanmin(rows), np.nanmax(rows)])
-    return Positions(cuts, rows, cuts)
+def _draws(
+    posterior: Posterior, mixtures: Mixtures, measure: Measure, contrast: Contrast, scale: str
+) -> Floats:
+    """Gives (draws,) an effect, as the sum of its steps.
 
-
-def shadowed(fit: Posterior) -> dict[str, str]:
-    """Finds the numeric covariates that another all but determines, each with that other."""
-    table = fit.data.known_covariates.iloc[some_rows(fit.n_rows, 2000), :COVARIATES]
-    numbers, found = table.select_dtypes("number"), dict[str, str]()
-    for leader, name in permutations(numbers.columns, 2):
-        pair = numbers[[leader, name]].dropna().sort_values(leader, kind="stable")
-        if leader not in found and name not in {*found, *found.values()} and pair[leader].nunique() >= 20:
-            # Half the mean square of successive differences is the variance that the leader leaves.
-            found |= {name: leader} if (pair[name].diff() ** 2).mean() / 2 < 0.03 * pair[name].var() else {}
-    return found
-
-
-def accumulated(
-    fit: Posterior, read: Callable[[Floats], Floats], name: str, shadows: list[str], at: Positions, most: int
-) -> tuple[Floats, float]:
-    """Gives a covariate's (draws, cuts) curve from 0, and how much the rows differ in their own steps.
-
-    ``read`` gives (draws, m) at design rows. About ``most`` rows are moved, and the ``shadows`` move with
-    them.
+    A few draws on many rows correct all draws on a sample of them, as a control variate does.
     """
-    table, settings = fit.data.covariates, [{name: value} for value in at.values]
-    assert table is not None
-    for setting, cut in zip(settings, at.cuts, strict=True) if shadows else ():
-        setting |= table[shadows].iloc[np.argsort(np.abs(at.rows - cut))[:3]].median().to_dict()
-    steps, unevenness = [], 0.0
-    for i in range(len(at.cuts) - 1):
-        near = np.flatnonzero((at.cuts[i] <= at.rows) & (at.rows <= at.cuts[i + 1]))
-        rows = table.iloc[near[some_rows(len(near), 1 + most // len(at.cuts))]]
-        ends = pd.concat([rows.assign(**setting) for setting in settings[i : i + 2]], ignore_index=True)
-        before, after = np.split(read(fit.data.new_x(ends)[0]), 2, axis=1)
-        steps.append((after - before).mean(axis=1))
-        unevenness += (after - before).mean(axis=0).std()
-    return np.cumsum([np.zeros_like(steps[0]), *steps], axis=0).T, unevenness
+    data, total = posterior.data, np.zeros(mixtures.segments)
+    assert data.covariates is not None
+    steps = list(contrast.steps(data.known_covariates[contrast.term]))
+    share, few = len(steps) * (3 if measure.costly else 1), mixtures.thinned(_FEW_DRAWS)
+    for start, end, rows in steps:
+        table = data.covariates.iloc[rows[some_rows(len(rows), _MORE_ROWS // share)]]
+        moved = pd.concat(
+            [table.assign(**{contrast.term: value}) for value in (start, end)], ignore_index=True
+        )
+        designs = data.new_x(moved)[0].reshape(2, len(table), -1)
+        sample = designs[:, some_rows(len(table), _ROWS // share)]
+        total += _change(mixtures, measure, scale, *sample)
+        if sample.size < designs.size:
+            total += np.nanmean(
+                _change(few, measure, scale, *designs) - _change(few, measure, scale, *sample)
+            )
+    return total if scale == "difference" else np.exp(total)
 
 
-def _means(mixtures: Mixtures, mean: Reading, x: Floats) -> Floats:
-    return mixtures.read(mean, Points(np.zeros((len(x), 1)), x))
+def effect_table(
+    posterior: Posterior, contrasts: list[Contrast], measures: list[Measure], scale: str, level: float
+) -> pd.DataFrame:
+    """Tabulates the posterior median and the interval of each effect on each measure."""
+    draws = int(np.clip(_COMPONENTS / posterior.draws.n_components.mean(), _LEAST_DRAWS, PREDICTION_DRAWS))
+    some = weighting.averaged(posterior.mixtures.thinned(draws), posterior.observed, keep_covariates=True)
+    rows = []
+    for measure in measures:
+        mixtures = some.marginal([measure.column]).stretched()
+        for contrast in contrasts:
+            if (key := (measure.words, contrast, scale)) not in posterior.effects:
+                posterior.effects[key] = _draws(posterior, mixtures, measure, contrast, scale)
+            values = np.nanquantile(posterior.effects[key], [0.5, (1 - level) / 2, (1 + level) / 2])
+            rows.append((measure.label, contrast.term, " to ".join(contrast.ends), *values))
+    return pd.DataFrame(rows, columns=["response", "term", "contrast", "estimate", "low", "high"])
+
+
+def effects(
+    posterior: Posterior,
+    contrasts: Any = None,
+    scale: str = "difference",
+    level: float = 0.95,
+    **options: Any,
+) -> pd.DataFrame:
+    """Reads the arguments of `BNPdens.effects`, and gives its table."""
+    if not posterior.regression:
+        raise ValueError(
+            f"Effects are those of covariates, and this fit has none. Give {remedies.phrase('fit')} a "
+            "formula such as y ~ x."
+        )
+    scale, level = validate.choice("scale", scale, tuple(_SCALES)), validate.number("level", level, 0, 1)
+    measures = read_measures(posterior, **options)
+    for measure in (measure for measure in measures if scale == "odds" and not measure.is_chance):
+        raise ValueError(
+            f"Only a chance has odds, and {measure.words} is none. Use "
+            f"{remedies.argument('scale', 'ratio')}, or give {remedies.argument('survival')} for the chance "
+            "of being above a value."
+        )
+    if options.get("quantile") is not None:
+        _warn_of_quantiles(posterior, measures)
+    table = effect_table(
+        posterior, read_contrasts(posterior.data.known_covariates, contrasts), measures, scale, level
+    )
+    return table if len(measures) > 1 else table.drop(columns="response")
+
+
+def _warn_of_quantiles(posterior: Posterior, measures: list[Measure]) -> None:
+    """Warns if a censored response's quantile lies past follow-up at some of the fitted covariates."""
+    rows, found = posterior.observed[posterior.some_rows(_ROWS)], {}
+    for measure in (measure for measure in measures if measure.column in posterior.follow_up.censored):
+        mixtures = posterior.mixtures.thinned(_FEW_DRAWS).marginal([measure.column])
+        at = Points(np.full((len(rows), 1), measure.at), rows.x)
+        found[measure.column] = mixtures.mean(measure.reading, at)[:, None]
+    posterior.follow_up.warn("the effect on the quantile", found, None)
+
+
+def labelled_effects(posterior: Posterior) -> pd.DataFrame:
+    """Gives the default table's rows for the first `COVARIATES`, each under one label."""
+    table = effects(posterior, list(posterior.data.known_covariates)[:COVARIATES])
+    labels = table["term"] + " from " + table["contrast"]
+    labels = table["response"] + ", " + labels if "response" in table else labels
+    return table[["estimate", "low", "high"]].set_axis(labels.tolist())
 
 
 def effect_caption(posterior: Posterior) -> str:
-    """Says what the `effect_table` holds."""
-    ranges, what = posterior.follow_up.restricted, "mean"
-    if ranges and posterior.univariate:
-        what = f"restricted mean {range_words(ranges[0])}"
-    elif ranges:
-        each = (f"for {posterior.columns[j]!r} {range_words(ends)}" for j, ends in ranges.items())
-        what = f"mean (restricted {', '.join(each)})"
-    return f"Changes in the {what}, averaged over the other covariates (95% intervals)"
-
-
-def effect_table(posterior: Posterior) -> pd.DataFrame:
-    """Tabulates the change in the mean between a number's quartiles, and from a factor's first level.
-
-    A censored response has its restricted mean.
-    """
-    data, mixtures, found = posterior.data, posterior.mixtures.thinned(_DRAWS), {}
-    for j in [j for j, labels in enumerate(data.level_labels) if len(labels) < 3][:_RESPONSES]:
-        read = partial(_means, mixtures.marginal([j]), mean_within(posterior.follow_up.restriction(j)))
-        response = f"{data.y_names[j]}, " * (len(data.y_names) > 1)
-        for name, column in list(data.known_covariates.items())[:COVARIATES]:
-            at = positions(column, np.linspace(0.25, 0.75, _CUTS))
-            curve = accumulated(posterior, read, name, [], at, _ROWS)[0]
-            words = [f"{end:.4g}" if isinstance(end, float) else str(end) for end in at.values]
-            for i in range(1, min(len(words), COVARIATES)) if isinstance(at.values, list) else [-1]:
-                found[f"{response}{name} from {words[0]} to {words[i]}"] = np.quantile(
-                    curve[:, i], [0.5, 0.025, 0.975]
-                )
-    return pd.DataFrame.from_dict(found, "index", columns=["median", "low", "high"])
+    """Says what the `labelled_effects` are."""
+    measures, count = read_measures(posterior), posterior.data.known_covariates.shape[1]
+    what = measures[0].words
+    if len(measures) > 1:
+        restricted = [measure.words for measure in measures if measure.costly]
+        sorts = sorted({"chance" if measure.is_chance else "mean" for measure in measures})
+        what = f"the {' or '.join(sorts)} of each response" + f" ({', '.join(restricted)})" * bool(restricted)
+    among = f"; the first {COVARIATES} of {count:,} covariates" * (count > COVARIATES)
+    shrunk = "; pulled towards 0 by the prior" * getattr(
+        posterior.model and posterior.model.kernel, "shrink", False
+    )
+    return f"Changes in {what}, averaged over the other covariates (95% intervals{among}{shrunk})"

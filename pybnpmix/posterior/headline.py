@@ -22,15 +22,14 @@ def _found(fit: Posterior, exact: bool) -> tuple[int, str]:
     if exact or fit.default_loss == "merged" or fit.draws.labels.size <= _LABELS:
         part = fit.partition(progress=False)
         (sizes, outliers), about = cluster_sizes(fit), "about " if fit.run.sharded else ""
-        text = (
-            f"{count(part.n_clusters, 'cluster')}, of {_sizes([f'{size:,}' for size in sizes], about)} rows"
-        )
+        each = _sizes([f"{size:,}" for size in sizes], about)
+        text = f"{count(part.n_clusters, 'cluster')}, of {each} {fit.unit}s"
         if part.dist != "merged":
             return part.n_clusters, f"{text}."
         if outliers == 0:
             return part.n_clusters, f"{text}, and no outliers{' among the watched rows' * bool(about)}."
         verb = "is an outlier" if outliers == 1 else "are outliers"
-        some = about.capitalize() + count(outliers, "row")
+        some = about.capitalize() + count(outliers, fit.unit)
         return part.n_clusters, f"{text}. {some} {verb}, counted in the nearest cluster."
     rows = some_rows(fit.n_rows, 5000)
     part = EstimatedPartition(fit.draws.labels[evenly(len(fit.draws), _DRAWS)][:, rows], progress=False)
@@ -43,7 +42,7 @@ def _found(fit: Posterior, exact: bool) -> tuple[int, str]:
 
 def headline(fit: Posterior, exact: bool = False) -> str:
     """Of the default partition; unless ``exact``, from a sample where that would be slow."""
-    clusters, text = _found(fit, exact)
+    clusters, text = _found(fit := fit.units, exact)
     components = fit.draws.n_clusters.mean()
     if fit.run.asked_clusters:
         return f"{text} Their number was asked for."
@@ -51,11 +50,10 @@ def headline(fit: Posterior, exact: bool = False) -> str:
         return text
     text += f" A draw has more components, {components:.1f} on average, because "
     if fit.default_loss == "merged" and fit.regression:
-        return text + "a curve takes several straight pieces, which need not be groups of any meaning."
+        return text + "a curve takes several straight pieces."
     if fit.default_loss == "merged":
-        return (
-            text + "a cluster that is skewed or has long tails takes several, and stray rows take their own."
-        )
+        strays = f"stray {fit.unit}s take their own"
+        return f"{text}a cluster that is skewed or has long tails takes several, and {strays}."
     text += "small ones come and go from draw to draw."
     if clusters > 1 and fit.data.y.shape[1]:
         text += ' These clusters are single components; fit.partition("merged") joins those that overlap.'

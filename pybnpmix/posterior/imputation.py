@@ -89,7 +89,12 @@ def completed(
     y, rows = points.y.copy(), np.flatnonzero(~is_exact(points.cells).all(axis=1))
     if len(rows):
         atoms = mixtures.atoms[mixtures.starts[draw] :][: int(labels.max()) + 1]
-        drawn = mixtures.family.complete(atoms, labels[rows], points.cells[rows], points[rows].x, rng)
+        component = labels[rows]
+        if points.subject is not None and mixtures.coefficients is not None:
+            family: Any = mixtures.family.unlinked
+            atoms = family.of_subject(atoms[component], mixtures.coefficients[draw, points.subject[rows]])
+            component = np.arange(len(rows))
+        drawn = mixtures.family.complete(atoms, component, points.cells[rows], points[rows].x, rng)
         y[rows] = np.where(is_exact(points.cells[rows]), y[rows], drawn)
     return y
 

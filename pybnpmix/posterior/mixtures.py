@@ -5,12 +5,15 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from pybnpmix.families.contract import Family, Likelihood, as_columns
+from pybnpmix.families.laws import NormalLaw
+from pybnpmix.families.mixed import MixedFamily
 from pybnpmix.inputs.cells import exact_cells, exact_values, is_exact
+from pybnpmix.kernels.mixed.kernel import OWN_COEFFICIENTS
 from pybnpmix.numerics.arrays import Floats, Ints
 from pybnpmix.numerics.lanes import LANES, TILE, exp, fill, if_above, load, log, maximum, store, tile_buffer
 from pybnpmix.numerics.native import native
@@ -39,6 +42,9 @@ class Points:
     given: Floats | None = None
     #: (m, candidates, d) if any row lacks a covariate: the design rows that each is equally likely to have.
     candidates: Floats | None = None
+    #: (m,) the fitted subjects whose rows they are; or the standard errors with which they were measured.
+    subject: Ints | None = None
+    se: Floats | None = None
 
     @classmethod
     def of(cls, cells: Floats, x: Floats | None = None, group: Ints | None = None) -> "Points":
@@ -83,13 +89,16 @@ class Mixtures:
     stretch: Stretch = Stretch()
     #: By column, if any: the step to which its times were rounded up, which their quantiles and means follow.
     steps: tuple[float, ...] = ()
+    #: (T, subjects, q) the fitted subjects' own coefficients, if there are any.
+    coefficients: Floats | None = None
 
     @classmethod
     def of(cls, draws: Draws, family: Family, model: Model | None) -> "Mixtures":
         """A fit from R has no model."""
         draw = np.repeat(np.arange(len(draws)), draws.n_components)
         gates = recognised(draws.traces) if model is None else model.weights.gates(draws.traces)
-        return cls(family, draws.atoms, draws.weight, draws.place, draw, draw, len(draws), gates)
+        parts = draws.atoms, draws.weight, draws.place, draw, draw, len(draws), gates
+        return cls(family, *parts, coefficients=draws.traces.get(OWN_COEFFICIENTS))
 
     @property
     def p(self) -> int:
@@ -155,6 +164,17 @@ class Mixtures:
         factor = self.gates.in_group(self.draw[index], self.place[index], code)
         return replace(self.take(index, factor), gates=Gates())
 
+    @cached_property
+    def _one_a_draw(self) -> "Mixtures":
+        first = np.unique(self.draw, return_index=True)[1]
+        return replace(self.take(first), weight=np.add.reduceat(self.weight, first))
+
+    def of_subject(self, code: int) -> "Mixtures":
+        """Gives the one component that a fitted subject has in each draw."""
+        assert self.coefficients is not None
+        own, family = self._one_a_draw, cast(MixedFamily, self.family.unlinked)
+        return replace(own, atoms=family.of_subject(own.atoms, self.coefficients[own.draw, code]))
+
     def within(self, code: int) -> "Mixtures":
         """All components, with a group's weights."""
         return replace(
@@ -171,7 +191,10 @@ class Mixtures:
         return self.stretch.law(self._plain_law(points), self.segment, points.group)
 
     def _plain_law(self, points: Points) -> Any:
-        return self.family.distribution(self.atoms[:, None], points.x)
+        law = self.family.distribution(self.atoms[:, None], points.x)
+        if points.se is None:
+            return law
+        return NormalLaw(*np.broadcast_arrays(law.centre, np.hypot(law.sd, points.se)))
 
     def draw_from(self, components: Ints, points: Points, rng: np.random.Generator) -> Floats:
         """(m, p) a value at each point, from its component."""
@@ -180,16 +203,18 @@ class Mixtures:
     def log_terms(self, points: Points) -> Floats:
         """(C, m) the log of each weight times the density of what is known of a point."""
         with np.errstate(all="ignore"):  # empty components can be absurdly wide
-            logs = np.log(self.weights_at(points)) + self.family.log_known(
-                self.atoms, points.all_cells, points.x
-            )
+            if points.se is None:
+                logs = self.family.log_known(self.atoms, points.all_cells, points.x)
+            else:
+                logs = self._plain_law(points).logpdf(points.y[:, 0])
+            logs = logs + np.log(self.weights_at(points))
         return np.where(np.isnan(logs), -np.inf, logs)
 
     def evaluate(self, points: Points, as_log: bool) -> Floats:
         """(segments, m) the density. Rows that are not points on the family's own scale take longer."""
         cells = points.all_cells
         plain, log_slope = self.family.at_points(cells)
-        exact = Points(exact_values(cells), points.x)
+        plain, exact = plain & (points.se is None), Points(exact_values(cells), points.x)
         if plain.all() and not log_slope.any():
             return _at_points(self, exact, as_log)
         logs, others = np.empty((self.segments, len(points))), np.flatnonzero(~plain)
@@ -215,13 +240,13 @@ class Mixtures:
 
     def blocks(self, points: Points, by_component: bool = False) -> Iterator[tuple[Ints, "Mixtures"]]:
         """Rows of ``points`` with their mixtures; ``by_component`` leaves room for a (C, rows) array."""
-        if not self.gates.groups:
+        by, own = (points.group, self.of_group) if self.gates.groups else (points.subject, self.of_subject)
+        if by is None:
             groups = iter([(np.arange(len(points)), self)])
         else:
-            assert points.group is not None
-            order = np.argsort(points.group, kind="stable")
-            codes, first = np.unique(points.group[order], return_index=True)
-            groups = zip(np.split(order, first[1:]), map(self.of_group, codes), strict=True)
+            order = np.argsort(by, kind="stable")
+            codes, first = np.unique(by[order], return_index=True)
+            groups = zip(np.split(order, first[1:]), map(own, codes), strict=True)
         for rows, mixtures in groups:
             height = len(mixtures.weight) if by_component else mixtures.segments
             step = max(1, BLOCK // max(height, self.gates.cost, self.family.width))

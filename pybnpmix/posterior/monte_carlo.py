@@ -4,6 +4,8 @@ Chains are independent, so that spread holds whether or not each one mixes (Marg
 cannot show what no chain has found, which is why the chains start far apart.
 """
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.special import ndtri
 
@@ -51,7 +53,7 @@ def density_size(posterior: Posterior) -> float:
     """
     if "density" not in posterior.monte_carlo:
         rows = posterior.some_rows(max(min(_ROWS, posterior.affordable_rows), _LEAST_ROWS))
-        logs = posterior.mixtures.read(log_density, posterior.observed[rows])
+        logs = posterior.mixtures.read(log_density, replace(posterior.observed[rows], subject=None))
         values = np.exp(logs - np.nan_to_num(logs.max(axis=0)))
         sizes = _effective_sizes(by_chain(values, stretches(posterior.draws.chain)))
         posterior.monte_carlo["density"] = min(float(np.median(sizes)), len(logs))

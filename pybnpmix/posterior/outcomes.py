@@ -128,6 +128,11 @@ def _estimates(table: Table, name: str, draws: Ints, tails: Floats) -> Iterator[
 
 def compare_clusters(posterior: Posterior, given: Any, partition: Any, level: float) -> pd.DataFrame:
     """Tabulates each cluster's mean of every number, and its share of every level."""
+    if posterior.data.study.survey_weights is not None:
+        raise ValueError(
+            "compare_clusters cannot allow for survey weights. Fit those columns with the others, and read "
+            "them in fit.clusters()."
+        )
     level, table = validate.number("level", level, 0, 1), _fitted_rows(posterior, given)
     draws, tails = _label_draws(posterior, partition), np.array([1 - level, 1 + level]) / 2
     parts = [part for name in table.frame for part in _estimates(table, name, draws, tails)]

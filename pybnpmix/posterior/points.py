@@ -109,6 +109,7 @@ def pair(
     *,
     x_gaps: bool = False,
     argument: str = "points",
+    subject: Any = None,
 ) -> Located:
     """Pair values or cells with covariates and groups; a single one of any goes with all of the others.
 
@@ -118,6 +119,8 @@ def pair(
     for name, value, needed in (("x", x, data.x is not None), ("group", group, data.group is not None)):
         if needed and value is None:
             raise ValueError(f"This fit's distribution depends on {name}. Give {name}= as well.")
+    if isinstance(subject, str) and _has_columns(x, [subject]):
+        subject = as_table(x, "x").frame[subject].to_numpy()
     design, x_index = (None, None) if x is None else data.new_x(x, gaps=x_gaps and given is None)
     codes = None if group is None else data.new_group(group)
     parts: dict[str, Any] = {
@@ -125,6 +128,7 @@ def pair(
         "x": design,
         "group": codes,
         "given": given and given.cells,
+        "subject": None if subject is None else data.new_subject(subject),
     }
     lengths = {name: len(values) for name, values in parts.items() if values is not None}
     m = max(lengths.values())
@@ -136,6 +140,7 @@ def pair(
         "x": x_index,
         "group": getattr(group, "index", None),
         "given": given and given.labels,
+        "subject": getattr(subject, "index", None),
     }
     indexes = {name: i for name, i in given_indexes.items() if isinstance(i, pd.Index) and len(i) == m}
     lead, index = next(iter(indexes.items()), ("", None))
@@ -146,10 +151,10 @@ def pair(
     if index is None and codes is not None and 1 < len(set(codes)) == m:
         index = pd.Index([data.levels[code] for code in codes], name="group", tupleize_cols=False)
     full = [None if v is None else np.broadcast_to(v, (m, *v.shape[1:])) for v in parts.values()]
-    cells, design, codes, given_cells = full
+    cells, design, codes, given_cells, subjects = full
     candidates = design if design is not None and design.ndim == 3 else None
     points = Points.of(cells, design if candidates is None else candidates[:, 0], codes)  # type: ignore[arg-type]
-    return replace(points, given=given_cells, candidates=candidates), index
+    return replace(points, given=given_cells, candidates=candidates, subject=subjects), index
 
 
 def locate(
@@ -163,6 +168,7 @@ def locate(
     gaps: bool = False,
     x_gaps: bool = True,
     admit: Callable[[Table, Floats, list[int]], Floats] | None = None,
+    subject: Any = None,
 ) -> Located:
     """Reads a user's points, whose table may hold the covariates too. With ``gaps``, they need not be exact.
 
@@ -183,7 +189,7 @@ def locate(
     if not gaps and is_censored(cells).any():
         raise TypeError("These points must be exact values, and not intervals.")
     cells = cells if admit is None else admit(table, cells, columns)
-    return pair(data, cells, table.own_index, x, group, given, x_gaps=x_gaps)
+    return pair(data, cells, table.own_index, x, group, given, x_gaps=x_gaps, subject=subject)
 
 
 def _has_columns(points: Any, names: Any) -> bool:

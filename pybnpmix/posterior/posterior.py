@@ -36,6 +36,7 @@ from pybnpmix.posterior.given_labels import read_labels
 from pybnpmix.posterior.mixtures import Mixtures, Points
 from pybnpmix.posterior.run import Run, SavedPartition
 from pybnpmix.posterior.stretch import Stretch
+from pybnpmix.posterior.subjects import run_of_subjects
 from pybnpmix.posterior.traces import scalar_traces, shared_parameters
 from pybnpmix.warnings import FitWarning
 
@@ -65,8 +66,10 @@ class Posterior:
     `summary` or `fields`. Users hold a `BNPdens`, so the names here are not part of the released interface.
     """
 
-    def __init__(self, run: Run) -> None:
+    def __init__(self, run: Run, unit: str = "row") -> None:
         self.run = run
+        #: What a message calls one of its rows.
+        self.unit = unit
         #: The rows whose labels the draws have. Of a large table they are a sample, which stands for it.
         self.data = run.data if run.watched is None else run.data.take(run.watched)
         self.draws, self.output, self.schedule = run.draws, run.output, run.schedule
@@ -86,6 +89,8 @@ class Posterior:
         self.extensions: dict[int, BNPpart] = {}
         #: What `relevance` has measured, by the labels of each partition.
         self.relevance: dict[bytes, tuple[Floats, Floats]] = {}
+        #: The draws of each effect that has been asked for.
+        self.effects: dict[Any, Floats] = {}
 
     # What was fitted.
 
@@ -128,7 +133,19 @@ class Posterior:
             rows, designs = data.candidates
             candidates = np.repeat(data.x[:, None], designs.shape[1], axis=1)
             candidates[rows] = designs
-        return Points(data.y, data.x, data.group, data.cells, candidates=candidates)
+        return Points(
+            data.y, data.x, data.group, data.cells, None, candidates, data.study.subject, data.study.se
+        )
+
+    @property
+    def units(self) -> "Posterior":
+        """The posterior of whatever has a label: this one, or with repeated measures that of the subjects."""
+        return self if self.data.study.subject is None else self._subjects
+
+    @cached_property
+    def _subjects(self) -> "Posterior":
+        self.require_draws()
+        return Posterior(run_of_subjects(self.run), "subject")
 
     @cached_property
     def table(self) -> Points:
@@ -162,6 +179,13 @@ class Posterior:
     def some_rows(self, most: int) -> Ints:
         """Picks at most so many of the rows that are not copies."""
         return self.data.own_rows[some_rows(len(self.data.own_rows), most)]
+
+    def population_rows(self, most: int) -> Ints:
+        """Picks rows that are a sample of the population, keeping each as its survey weight allows."""
+        if (weights := self.data.study.survey_weights) is None:
+            return self.some_rows(most)
+        kept = np.flatnonzero(np.random.default_rng(0).random(len(weights)) * weights.max() <= weights)
+        return kept[some_rows(len(kept), most)]
 
     # The mixtures.
 
@@ -333,11 +357,14 @@ class Posterior:
     @property
     def to_save(self) -> Run:
         """The run with its default partition: always for a result of `fit`, and otherwise if it was used."""
-        wanted = (self.run.automatic and not self.run.partition_lost) or self._default_key in self.partitions
+        used = len(self.draws) and self._default_key in self.units.partitions
+        wanted = (self.run.automatic and not self.run.partition_lost) or used
         if self.run.partition is not None or not (wanted and len(self.draws)):
             return self.run
-        part = self.partition(progress=False)
-        return replace(self.run, partition=SavedPartition(part.labels, part.outliers), partition_lost=False)
+        part, subject = self.units.partition(progress=False), self.data.study.subject
+        rows = slice(None) if subject is None else subject
+        saved = SavedPartition(part.labels[rows], part.outliers[rows])
+        return replace(self.run, partition=saved, partition_lost=False)
 
     def cluster_weights(self, found: list[Overlap]) -> Floats:
         """(k,) posterior means, where all rows have the same weights."""
@@ -398,14 +425,15 @@ class Posterior:
 
     @cached_property
     def _default_overlaps(self) -> list[Overlap]:
-        return self.overlaps(self.partition())
+        return self.overlaps(self.units.partition())
 
     def overlaps(self, partition: Any = None) -> list[Overlap]:
         """For each estimated cluster, the components that go with it."""
         if partition is None:
             return self._default_overlaps
-        labels, outliers = self.labels(partition), self.outliers(partition)
-        return overlaps(self.mixtures, self.draws.labels, labels, outliers, self.is_segmented(partition))
+        units = self.units
+        labels, outliers = units.labels(partition), units.outliers(partition)
+        return overlaps(self.mixtures, units.draws.labels, labels, outliers, units.is_segmented(partition))
 
     def cluster_mixtures(self, partition: Any = None, draws: int = PREDICTION_DRAWS) -> list[Mixtures]:
         """Each estimated cluster's part of the mixtures. Only the mass of unseen clusters is in none."""
@@ -449,7 +477,10 @@ class Posterior:
     @cached_property
     def criteria(self) -> Criteria:
         """Of a run that holds only a sample of its rows, they are estimated from it."""
-        found, times = pointwise_criteria(self.mixtures, self.table), self.run.n_rows / len(self.table)
+        weights, times = self.run.data.study.survey_weights, self.run.n_rows / len(self.table)
+        found = pointwise_criteria(
+            self.mixtures, self.table, 1.0 if weights is None else weights / weights.mean()
+        )
         return Criteria(found.waic * times, found.lpml * times)
 
     @cached_property

@@ -77,6 +77,10 @@ def _measured(posterior: Posterior, partition: Any) -> tuple[Floats, Floats]:
 
 def relevance(posterior: Posterior, partition: Any = None) -> pd.DataFrame:
     """Tabulates Linfoot's (1957) squared correlation of each column with the clusters, over its most."""
+    if posterior.data.study.subject is not None:
+        raise ValueError(
+            "relevance is of a table's columns, and these clusters are of subjects. Use clusters()."
+        )
     found = pd.DataFrame({"relevance": _measured(posterior, partition)[0] + 0.0}, posterior.columns)
     return found.rename_axis("column").sort_values("relevance", ascending=False, kind="stable")
 

@@ -40,7 +40,7 @@ def _of_column(
     low = np.where(smooth, cells[:, 0] - half, cells[:, 0] - 1e-9 * (np.abs(cells[:, 0]) + 1e-9))
 
     def chance(y: Floats) -> Floats:
-        return (weights * marginal.read(cumulative, Points(y[:, None], rows.x, rows.group))).sum(axis=0)  # type: ignore[no-any-return]
+        return (weights * marginal.read(cumulative, replace(rows, y=y[:, None], cells=None))).sum(axis=0)  # type: ignore[no-any-return]
 
     below, above = chance(low), chance(cells[:, 1] + half)
     share = below + (above - below) * np.random.default_rng(column).random(len(rows))

@@ -121,7 +121,9 @@ class Run:
 
     @cached_property
     def labelled_in_chain(self) -> Ints | slice:
-        """The positions of those rows, or of their originals, among the rows of a chain."""
+        """The positions of those rows, or of their originals or subjects, among the rows of a chain."""
+        if self.data.study.subject is not None:
+            return self.data.study.subject
         if self.data.originals is None:
             return self.labelled
         return self.data.with_copies(np.arange(len(self.data.own_rows)))[self.labelled]

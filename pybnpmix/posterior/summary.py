@@ -8,6 +8,7 @@ import numpy as np
 from pybnpmix.inputs import remedies
 from pybnpmix.inputs.messages import count, listing
 from pybnpmix.posterior import fields
+from pybnpmix.posterior.branches import tells_clusters
 from pybnpmix.posterior.checks.settling import faults, goal_reached
 from pybnpmix.posterior.checks.verdict import findings, verdict
 from pybnpmix.posterior.column_facts import column_facts
@@ -15,6 +16,7 @@ from pybnpmix.posterior.cuts import other_cuts
 from pybnpmix.posterior.headline import headline
 from pybnpmix.posterior.posterior import Posterior
 from pybnpmix.posterior.relevance import relevance
+from pybnpmix.posterior.study_facts import study_facts
 from pybnpmix.posterior.summary_tables import tables
 from pybnpmix.weights.contract import Weights
 
@@ -35,6 +37,8 @@ class Summary(str):
 
 def title(fit: Posterior) -> str:
     density = "univariate density" if fit.univariate else "multivariate density"
+    if fit.data.study.subject is not None:
+        return "repeated measures"
     kind = "grouped densities" if fit.grouped else "regression" if fit.regression else density
     return f"{kind}, variational approximation" if fit.approximate else kind
 
@@ -56,7 +60,7 @@ def _stopping(fit: Posterior) -> str:
 
 
 def _other_cuts(fit: Posterior) -> dict[str, str]:
-    return {"Cuts": " ".join(found)} if (found := other_cuts(fit)) else {}
+    return {"Cuts": " ".join(found)} if (found := other_cuts(fit.units)) else {}
 
 
 def _relevant(fit: Posterior) -> dict[str, str]:
@@ -84,7 +88,7 @@ def facts(fit: Posterior) -> dict[str, str]:
     rows = count(run.n_rows, "row") + (f" in {count(len(data.levels), 'group')}" if fit.grouped else "")
     omitted = f" ({len(data.omitted):,} omitted)" if len(data.omitted) else ""
     found = {"Data": f"{rows}{omitted}: {described}".removesuffix(": ")}
-    found |= column_facts(fit)
+    found |= study_facts(fit) | column_facts(fit)
     if run.model is None:
         found["Model"] = f"read from R, and fitted by {run.given.get('_origin', 'BNPmix')}"
     else:
@@ -127,11 +131,11 @@ def heading(fit: Posterior) -> str:
 
 
 def summarise(fit: Posterior) -> Summary:
-    drawn = len(fit.draws) > 0
-    lead = {"Clusters": headline(fit), **_other_cuts(fit), **_relevant(fit)} if drawn else {}
+    told = (drawn := len(fit.draws) > 0) and tells_clusters(fit)
+    lead = {"Clusters": headline(fit), **_other_cuts(fit), **_relevant(fit)} if told else {}
     parts = ["\n".join([f"BNPdens: {title(fit)}", *_fact_lines(lead | all_facts(fit))])]
     checks = {f"{'ok' if ok else 'FAIL':<6}{name}": text for name, (ok, text) in findings(fit).items()}
-    parts.append("\n".join([textwrap.fill(verdict(fit).message, _WIDTH), *_aligned(checks, 19)]))
+    parts.append("\n".join([textwrap.fill(verdict(fit).message, _WIDTH), *_aligned(checks, 20)]))
     for caption, table in (tables(fit) if drawn else {}).items():
         parts.append(f"{caption}\n{table.to_string(float_format='{:.4g}'.format, max_rows=40)}")
     return Summary("\n\n".join(parts))

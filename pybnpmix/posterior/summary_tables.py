@@ -6,8 +6,9 @@ import pandas as pd
 from pybnpmix.columns.links import IDENTITY
 from pybnpmix.inputs import remedies
 from pybnpmix.posterior import weighting
-from pybnpmix.posterior.effects import effect_caption, effect_table
+from pybnpmix.posterior.effects import effect_caption, labelled_effects
 from pybnpmix.posterior.posterior import Posterior
+from pybnpmix.posterior.study_facts import pooled_table
 from pybnpmix.posterior.times import time_table
 from pybnpmix.weights.gates import SHARES
 
@@ -45,10 +46,14 @@ def tables(fit: Posterior) -> dict[str, pd.DataFrame]:
     restricted = fit.follow_up.restricted if fit.has_mixtures else {}
     if restricted and not fit.regression:
         found["Medians, and restricted means with their 95% intervals"] = time_table(fit)
+    if fit.data.study.se is not None and not fit.regression:
+        found["The true values (95% intervals)"] = pooled_table(fit)
     # Otherwise the lines are on a latent scale, or are those of a mean that the data does not give.
-    plain = not restricted and all(column.link is IDENTITY for column in fit.data.columns)
+    plain = not (restricted or fit.run.automatic) and all(
+        column.link is IDENTITY for column in fit.data.columns
+    )
     if family is not None and family.regression and plain and not weighting.follow_covariates(fit.mixtures):
         found["Coefficients, averaged over components (95% intervals)"] = coefficient_table(fit)
-    if fit.regression and (fit.run.automatic or restricted) and len(effects := effect_table(fit)):
+    if fit.regression and (fit.run.automatic or restricted) and len(effects := labelled_effects(fit)):
         found[effect_caption(fit)] = effects
     return found

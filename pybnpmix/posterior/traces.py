@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from pybnpmix.families.naming import named_columns
+from pybnpmix.kernels.mixed.kernel import OWN_COEFFICIENTS
 from pybnpmix.numerics.arrays import Floats
 from pybnpmix.posterior.run import Run
 from pybnpmix.weights.gates import STICK_COEFFICIENTS
@@ -28,7 +29,7 @@ def shared_parameters(run: Run) -> dict[str, Trace]:
     return {
         name: Trace(values, *(by_group if name == "w" else usual))
         for name, values in run.draws.traces.items()
-        if name not in (STICK_COEFFICIENTS, KERNELS, KNOTS)
+        if name not in (STICK_COEFFICIENTS, KERNELS, KNOTS, OWN_COEFFICIENTS)
     }
 
 

@@ -17,7 +17,7 @@ from pybnpmix.inputs.table import as_table
 from pybnpmix.observations.preparing import screen_dot
 from pybnpmix.posterior import summary
 from pybnpmix.posterior.checks.verdict import verdict
-from pybnpmix.posterior.effects import effect_table
+from pybnpmix.posterior.effects import effect_caption, labelled_effects
 from pybnpmix.posterior.follow_up import range_words
 from pybnpmix.posterior.posterior import posterior_of
 from pybnpmix.r.export_fit import export_types
@@ -33,6 +33,8 @@ _opened = lru_cache(maxsize=1)(from_text)
 _LEFT_OUT = re.compile(
     r"^(Beyond the range|The points are a sample|The first \d|These \d|Follow-up|Detection)|restricted mean"
 )
+#: R's table of effects has kept this name for them.
+_MEDIAN = {"estimate": "median"}
 
 
 def _table(frame: pd.DataFrame) -> RValue:
@@ -55,10 +57,21 @@ def _without_dotted(x: pd.DataFrame, named: Any, types: Any) -> pd.DataFrame:
     return x.drop(columns=list(screen_dot(as_table(x, "data"), dotted, read_types(types))))
 
 
-def bnp_fit(y: pd.DataFrame, named: Any = None, **arguments: Any) -> dict[str, Any]:
+def _of_subjects(y: pd.DataFrame, products: Any, x: Any = None, **arguments: Any) -> BNPdens:
+    """Fits repeated measures by a formula, which has the ``products`` of columns that R's had."""
+    table = pd.concat([y, x], axis=1)
+    for name in (name for name in table if "`" in name):
+        raise ValueError(f"With subjects, a term cannot have a backtick, as {name} does. Rename its column.")
+    terms = [[name] for name in table.columns[y.shape[1] :]] + [*(products or {}).values()]
+    used = (":".join(f"`{name}`" for name in term) for term in terms if set(term) <= set(table))
+    formula = " + ".join(f"`{name}`" for name in y) + " ~ " + (" + ".join(used) or "1")
+    return automatic.fit(re.sub(r"`([A-Za-z_]\w*)`", r"\1", formula), data=table, **arguments)
+
+
+def bnp_fit(y: pd.DataFrame, named: Any = None, products: Any = None, **arguments: Any) -> dict[str, Any]:
     if named is not None and "x" in arguments:
         arguments["x"] = _without_dotted(arguments["x"], named, arguments.get("types"))
-    fit = automatic.fit(y, **arguments)
+    fit = _of_subjects(y, products, **arguments) if "subject" in arguments else automatic.fit(y, **arguments)
     posterior, checks = posterior_of(fit), fit.checks().reset_index()
     data, facts = posterior.data, summary.all_facts(posterior)
     kinds = {dtype.kind for table in (y, arguments.get("x", y)) for dtype in table.dtypes}
@@ -67,6 +80,7 @@ def bnp_fit(y: pd.DataFrame, named: Any = None, **arguments: Any) -> dict[str, A
         """With a logical column's levels as R has them."""
         return re.sub(r"\b(True|False)\b", lambda found: found[0].upper(), text) if "b" in kinds else text
 
+    effects = labelled_effects(posterior) if fit.regression else None
     return {
         "findings": strings(map(spelt, sentences(posterior, first=1))),
         "verdict": " ".join([verdict(posterior).message, *cautions(posterior)]),
@@ -74,7 +88,8 @@ def bnp_fit(y: pd.DataFrame, named: Any = None, **arguments: Any) -> dict[str, A
         "rows": _rows(fit),
         "shares": _table(fit.shares()) if fit.dep else None,
         "comparisons": _table(fit.compare_groups()) if len(data.levels) > 1 else None,
-        "effects": export_frame(effect_table(posterior).rename(index=spelt)) if fit.regression else None,
+        "effects": None if effects is None else export_frame(effects.rename(index=spelt, columns=_MEDIAN)),
+        "effects_caption": None if effects is None else spelt(effect_caption(posterior)),
         "restricted": strings(
             f"For {data.y_names[j]!r}, this is the restricted mean {range_words(ends)}."
             for j, ends in posterior.follow_up.restricted.items()
@@ -93,6 +108,8 @@ def partition(saved: str, dist: str, max_k: int | None, n_clusters: int | None =
 
 def membership(saved: str, y: pd.DataFrame | None = None, **where: Any) -> Any:
     fit = _opened(saved)
+    if "subject" in where:
+        y, where = pd.concat([y, *where.values()], axis=1), {}
     return np.asarray(
         fit.partition(progress=False).membership if y is None else fit.predict_proba(y, **where)
     )

@@ -116,6 +116,15 @@ def _covariates(data: Dataset) -> RValue | None:
     return named_rows(data.known_covariates, row_names(data.index))
 
 
+def _study(data: Dataset) -> dict[str, Any]:
+    """Gives each row's subject, standard error or survey weight."""
+    study = data.study
+    subject = (
+        None if study.subject is None or study.subjects is None else factor(study.subject, study.subjects)
+    )
+    return {"subject": subject, "se": study.se, "survey_weights": study.survey_weights}
+
+
 def _extra(fit: BNPdens) -> dict[str, Any]:
     posterior = posterior_of(fit)
     run, parameters = posterior.run, fit.parameters or {}
@@ -142,7 +151,8 @@ def _extra(fit: BNPdens) -> dict[str, Any]:
         "family": type(run.family).__name__ if parameters else None,
         "parameters": {name: _by_draw(v) for name, v in parameters.items() if name not in PARAMETERS} or None,
         "python": describe_data(run.data),
-        SAVED: as_text(fit) if run.automatic else None,
+        SAVED: as_text(fit) if run.automatic or run.data.study.given else None,
+        **_study(run.data),
     }
     # probs does not determine weights that depend on groups or covariates.
     if parameters and (fit.dep or weighting.follow_covariates(posterior.mixtures)):

@@ -35,6 +35,7 @@ class R(Python):
         "identity": "diag({})",
         "level_chances": 'predict(fit, type = "density", at = levels, column = {!r})',
         "conditional_mean": "a mean",
+        "predict_mean": 'predict(fit, newdata, type = "mean")',
         "restricted_mean": 'predict(fit, type = "restricted_mean", at = {})',
         "or_formula": "",
         "or_checkpoint": "",

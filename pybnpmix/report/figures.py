@@ -10,11 +10,12 @@ from plotnine import element_blank, theme
 from pybnpmix.plots import covariates, kinds, reading
 from pybnpmix.plots.api import plot
 from pybnpmix.plots.columns import censored_columns, level_columns
+from pybnpmix.posterior.branches import tells_clusters
 from pybnpmix.posterior.cuts import other_cuts
-from pybnpmix.posterior.effects import shadowed
 from pybnpmix.posterior.posterior import Posterior
 from pybnpmix.report import markup
 from pybnpmix.report.findings import is_curve
+from pybnpmix.report.local_effects import shadowed
 
 #: Pixels to the inch in the file, and on the page.
 _DPI, _SHOWN_DPI = 160, 100
@@ -31,6 +32,9 @@ _TITLES = {
     "contour": "Joint density",
     "pairs": "Pairs of columns",
     "regression": "Regression",
+    "effects": "Effects",
+    "trajectories": "The subjects over time",
+    "forest": "Measured and true values",
     "conditional": "Conditional densities",
     "survival": "Survival",
     "levels": "The levels in each cluster",
@@ -57,11 +61,13 @@ Plots = dict[str, dict[str, Any]]
 
 def _estimates(fit: Posterior, suitable: list[str]) -> Plots:
     """The one that best shows the findings comes first."""
-    bars = {"show_hist": True} if reading.has_data(fit) else {}
+    bars = {"show_hist": True} if reading.has_data(fit) and fit.data.study.survey_weights is None else {}
     times: Plots = {"survival": {}} if censored_columns(fit) else {}
     merged = {"show_clust": True} if fit.is_merged() else {}
     if fit.regression:
-        curves: Plots = {"regression": {}, "conditional": {}}
+        curves: Plots = {"regression": {}, "effects": {}, "conditional": {}}
+        if covariates.table(fit).shape[1] == 1:
+            del curves["effects"]
         if shadowed(fit):  # no curve that holds one of them fixed passes through the rows
             curves = {"scatter": {"show_clust": False}} | curves
         return times | curves if covariates.table(fit).shape[1] == 1 else curves | times
@@ -100,8 +106,9 @@ def _figure(fit: Posterior, kind: str, options: dict[str, Any]) -> str:
 
 def _wanted(fit: Posterior, suitable: list[str]) -> dict[str, Plots]:
     """By section of the report. No kind is drawn twice."""
-    estimates = {kind: options for kind, options in _estimates(fit, suitable).items() if kind in suitable}
-    several, apart = len(fit.draws) > 1, fit.partition().n_clusters > 1
+    every: Plots = {"trajectories": {}, "forest": {}} | _estimates(fit, suitable)
+    estimates = {kind: options for kind, options in every.items() if kind in suitable}
+    several, apart = len(fit.draws) > 1, tells_clusters(fit) and fit.units.partition().n_clusters > 1
     picture = next(kind for kind in ("clusters", "scatter", "sizes") if kind in suitable)
     profile = ["profile"] * (apart and len(fit.columns) > 2 and not fit.regression)
     opening = [next(iter(estimates), picture)]
@@ -116,7 +123,7 @@ def _wanted(fit: Posterior, suitable: list[str]) -> dict[str, Plots]:
     ranking = ["relevance"] * (apart and len(fit.columns) >= kinds.MANY_COLUMNS and not fit.regression)
     clusters = profile + ranking + [picture] * (not idle) + ["levels"] * apart
     if several and not (automatic and is_curve(fit)):
-        clusters += ["tree"] * (automatic and (apart or bool(other_cuts(fit))))
+        clusters += ["tree"] * (automatic and (apart or bool(other_cuts(fit.units))))
         clusters += ["uncertainty", "similarity"] * apart + ["n_clusters"]
     sections = {
         "Findings": opening,

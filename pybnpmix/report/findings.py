@@ -6,10 +6,13 @@ from contextlib import suppress
 import numpy as np
 import pandas as pd
 
+from pybnpmix.columns.screening import ROLES
 from pybnpmix.inputs.cells import is_censored, is_missing
 from pybnpmix.inputs.messages import count, rows
 from pybnpmix.posterior import densities, group_comparison
+from pybnpmix.posterior.branches import tells_clusters
 from pybnpmix.posterior.checks.verdict import findings as check_findings
+from pybnpmix.posterior.clustering import clusters as cluster_table
 from pybnpmix.posterior.column_facts import limit_facts
 from pybnpmix.posterior.cuts import other_cuts
 from pybnpmix.posterior.densities import Query
@@ -17,6 +20,7 @@ from pybnpmix.posterior.follow_up import range_words
 from pybnpmix.posterior.labelling import cluster_sizes, extended
 from pybnpmix.posterior.posterior import Posterior
 from pybnpmix.posterior.times import common_range, restricted_means, unseen
+from pybnpmix.report import studies
 from pybnpmix.report.traits import traits
 from pybnpmix.report.trends import trends
 from pybnpmix.report.wording import about, joined, percent
@@ -33,6 +37,7 @@ _CAUTIONS = {
     "ties": "Many rows share one value, and a cluster may be no more than that value.",
     "predictive": "The model does not reproduce some features of the data, so its probabilities may be off.",
     "residuals": "The model misses a pattern in the data, so its curves are wrong in places.",
+    "independence": "Neighbouring rows are alike, so the intervals may be too narrow.",
     "levels": "The model does not reproduce how some of the categories go with the other columns.",
     "agreement": "Repeated runs found somewhat different clusters, so these are one reading among several.",
     "convergence": "The computation had not fully settled, so another run could change the details.",
@@ -47,13 +52,15 @@ def _about(fit: Posterior) -> str:
 def _number_of_clusters(fit: Posterior) -> str:
     part, n = fit.partition(progress=False), fit.run.n_rows
     k, sizes, chances = part.n_clusters, cluster_sizes(fit)[0], part.posterior_clusters
-    text = f"The {count(n, 'row')} show no separate clusters." if n > 1 else "There is only one row."
+    text = f"The {count(n, fit.unit)} show no separate clusters." if n > 1 else "There is only one row."
     if k > 1:
         span = " to ".join(f"{size:,}" for size in np.unique([sizes.min(), sizes.max()]))
-        text = f"The {n:,} rows {'are divided' if fit.run.asked_clusters else 'fall'} into {k:,} clusters"
-        text += f", of {_about(fit)}{span} rows each." if k > _CLUSTERS else "."
+        text = (
+            f"The {n:,} {fit.unit}s {'are divided' if fit.run.asked_clusters else 'fall'} into {k:,} clusters"
+        )
+        text += f", of {_about(fit)}{span} {fit.unit}s each." if k > _CLUSTERS else "."
     if fit.run.asked_clusters:
-        return text if k > 1 else f"The {count(n, 'row')} are taken as one cluster."
+        return text if k > 1 else f"The {count(n, fit.unit)} are taken as one cluster."
     if part.dist != "merged":  # a draw's components come and go, and are no count of these
         return text + " Each is a single component of the model, so they may overlap." * (k > 1)
     low, high = chances.index[np.searchsorted(chances.cumsum(), [0.05, 0.95])]
@@ -63,14 +70,21 @@ def _number_of_clusters(fit: Posterior) -> str:
     return text
 
 
+def _shares(fit: Posterior) -> list[tuple[int, str]]:
+    """Gives each cluster's rows, and words its share of them or, in a survey, of the population."""
+    if fit.data.study.survey_weights is None:
+        return [(size, percent(size / fit.run.n_rows)) for size in cluster_sizes(fit)[0]]
+    return [
+        (size, f"{percent(share)} of the population")
+        for size, share in cluster_table(fit).iloc[:, :2].itertuples(False)
+    ]
+
+
 def _each_cluster(fit: Posterior, first: int) -> list[str]:
     part, found, strongest = fit.partition(progress=False), [], []
     labels, all_seen = part.labels, bool(fit.columns) and not is_censored(fit.data.all_cells).any()
-    for cluster, size in enumerate(cluster_sizes(fit)[0] if 1 < part.n_clusters <= _CLUSTERS else ()):
-        name, share = (
-            f"Cluster {cluster + first}",
-            f"{_about(fit)}{count(size, 'row')}, {percent(size / fit.run.n_rows)}",
-        )
+    for cluster, (size, share) in enumerate(_shares(fit) if 1 < part.n_clusters <= _CLUSTERS else ()):
+        name, share = f"Cluster {cluster + first}", f"{_about(fit)}{count(size, 'row')}, {share}"
         own = traits(fit, labels == cluster)[: _TRAITS - (part.n_clusters > 4)]
         words = [trait.words for trait in own]
         for i in [i for i, trait in enumerate(own) if trait.compares][:1]:
@@ -94,16 +108,24 @@ def _placing(fit: Posterior) -> list[str]:
     if part.n_clusters > 1 and len(fit.draws) > 1:
         sure = float((part.to_frame()["probability"] >= 0.9).mean())
         some = "All" if sure == 1 else percent(sure).capitalize()
-        found.append(f"{some} of the rows are placed in their cluster with a probability of 90% or more.")
+        found.append(
+            f"{some} of the {fit.unit}s are placed in their cluster with a probability of 90% or more."
+        )
     if outliers := cluster_sizes(fit)[1]:
         verb, named = "is an outlier" if outliers == 1 else "are outliers", fit.run.data.index[part.outliers]
-        text = f"{_about(fit).capitalize()}{count(outliers, 'row')} {verb}, far from every cluster"
-        found.append(f"{text}{', among them' if _about(fit) else ':'} {rows(named)}.")
+        text = f"{_about(fit).capitalize()}{count(outliers, fit.unit)} {verb}, far from every cluster"
+        found.append(
+            f"{text}{', among them' if _about(fit) else ':'} {rows(named).replace('row', fit.unit, 1)}."
+        )
     return [" ".join(found)] if found else []
 
 
 def _clusters(fit: Posterior, first: int) -> list[str]:
-    return [_number_of_clusters(fit), *_each_cluster(fit, first), *_placing(fit), *other_cuts(fit, first)]
+    if (units := fit.units) is fit:
+        each = _each_cluster(fit, first)
+    else:
+        each = studies.each_trajectory(fit, first) if 1 < units.partition().n_clusters <= _CLUSTERS else []
+    return [_number_of_clusters(units), *each, *_placing(units), *other_cuts(units, first)]
 
 
 def _median(fit: Posterior, column: int, code: int | None) -> str:
@@ -222,9 +244,13 @@ def _data(fit: Posterior) -> list[str]:
     if found and fit.run.sharded:
         found.append(f"These counts are from a sample of {len(data.y):,} rows.")
     found += [f"{line} {text}." for line, text in limit_facts(fit).items()]
+    if data.study.survey_weights is not None:
+        found.append(
+            "Medians and shares are the population's, by the survey weights; what rows have is the sample's."
+        )
     if len(data.omitted):
         found.append(f"This leaves out {count(len(data.omitted), 'incomplete row')}.")
-    if left := [name for name, why in (data.form.reasons if data.form else {}).items() if why != "group"]:
+    if left := [name for name, why in (data.form.reasons if data.form else {}).items() if why not in ROLES]:
         found.append(f"The analysis does not use the column{'s' * (len(left) > 1)} {joined(left)}.")
     return [" ".join(found)] if found else []
 
@@ -238,15 +264,24 @@ def _if_known(fit: Posterior, tell: Callable[[], list[str]]) -> list[str]:
 
 def is_curve(fit: Posterior) -> bool:
     """Whether the components are pieces of a regression or a survival curve, rather than groups of rows."""
-    return fit.regression or (fit.univariate and bool(is_censored(fit.data.all_cells).any()))
+    return fit.units.regression or (
+        fit.univariate and not fit.regression and bool(is_censored(fit.data.all_cells).any())
+    )
 
 
 def sentences(fit: Posterior, first: int = 0) -> list[str]:
     """The main finding comes first. Clusters are numbered from ``first``."""
     if fit.regression:
-        return (_if_known(fit, lambda: trends(fit)) or _clusters(fit, first)) + _data(fit)
+        found = _if_known(fit, lambda: trends(fit))
+        if found and fit.units is not fit:
+            found += _clusters(fit, first)
+        elif found and fit.run.automatic and not fit.run.asked_clusters and tells_clusters(fit):
+            found.append(f"{_number_of_clusters(fit)} They are separate branches at the same covariates.")
+        return (found or _clusters(fit, first)) + _data(fit)
     groups = _if_known(fit, lambda: _groups(fit, first))
-    distribution = _if_known(fit, lambda: _distribution(fit))
+    distribution = _if_known(
+        fit, lambda: _distribution(fit) if fit.data.study.se is None else studies.pooled(fit)
+    )
     clusters = _clusters(fit, first)
     if is_curve(fit) and (groups or distribution):
         clusters, groups = [], groups[:1]

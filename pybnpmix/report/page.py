@@ -9,7 +9,9 @@ from pathlib import Path
 
 from pybnpmix.inputs.atomic import atomic_write
 from pybnpmix.posterior import diagnostics, fields, summary, summary_tables
+from pybnpmix.posterior.branches import tells_clusters
 from pybnpmix.posterior.checks.verdict import findings, verdict
+from pybnpmix.posterior.clustering import clusters
 from pybnpmix.posterior.headline import headline
 from pybnpmix.posterior.posterior import Posterior
 from pybnpmix.report import markup
@@ -47,7 +49,7 @@ def _model(fit: Posterior) -> list[str]:
 
 
 def _clusters(fit: Posterior) -> list[str]:
-    part = fit.partition()
+    part = fit.units.partition()
     method = "The clusters are the partition of least expected variation of information."
     if part.dist == "merged":
         method = "Components of the mixture with no valley between them are merged into one cluster."
@@ -55,6 +57,9 @@ def _clusters(fit: Posterior) -> list[str]:
         method = (
             "Each is a latent class." if fit.run.latent_classes else "They are a cut of the tree of clusters."
         )
+    if fit.units is not fit:
+        table = markup.table(clusters(fit).filter(regex=r"(?<!_low)(?<!_high)$"))
+        return [markup.paragraph(f"{headline(fit, exact=True)} {method}"), table]
     if fit.regression and fit.run.automatic:
         return [markup.paragraph(f"{headline(fit, exact=True)} fit.clusters() has each one's line.")]
     if part.outliers.any():
@@ -83,7 +88,7 @@ def _results(fit: Posterior) -> tuple[str, dict[str, list[str]]]:
     ]
     found = {
         "Groups": drawn["Groups"] + tables * fit.grouped,
-        "Clusters": _clusters(fit) + drawn["Clusters"],
+        "Clusters": _clusters(fit) + drawn["Clusters"] if tells_clusters(fit) else [],
         "Estimate": drawn["Estimate"] + tables * (not fit.grouped),
     }
     order = ["Estimate", "Groups", "Clusters"] if fit.regression else list(found)

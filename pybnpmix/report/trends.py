@@ -10,9 +10,12 @@ from pybnpmix.inputs.cells import is_censored
 from pybnpmix.inputs.scaling import some_rows
 from pybnpmix.numerics.arrays import Floats, Ints
 from pybnpmix.posterior import functionals, weighting
-from pybnpmix.posterior.effects import COVARIATES, accumulated, positions, shadowed
+from pybnpmix.posterior.contrasts import positions, read_contrasts
+from pybnpmix.posterior.effects import COVARIATES, effect_table
+from pybnpmix.posterior.measures import Measure, read_measures
 from pybnpmix.posterior.mixtures import Mixtures, Points
 from pybnpmix.posterior.posterior import Posterior
+from pybnpmix.report.local_effects import accumulated, shadowed
 from pybnpmix.report.wording import about, joined, percent
 
 _ROWS, _DRAWS, _STEPS = 300, 200, 25
@@ -51,10 +54,9 @@ def _measure(fit: Posterior, column: int) -> _Measure | None:
     name, labels, cells = fit.columns[column], fit.data.level_labels[column], fit.data.all_cells[:, column]
     some = fit.mixtures.thinned(int(np.clip(_COMPONENTS / fit.draws.n_components.mean(), _DRAWS / 2, _DRAWS)))
     mixtures = weighting.averaged(some, fit.observed, keep_covariates=True).marginal([column])
-    if len(labels) == 2:
-        return _Measure(
-            f"the chance that {name} is {labels[1]}", mixtures, functionals.expectation, 0, 0.5, True
-        )
+    if (levels := fit.data.columns[column].levels) is not None and len(levels) == 2:
+        chance = next(measure for measure in read_measures(fit) if measure.column == column)
+        return _Measure(chance.words, mixtures, chance.reading, chance.at, 0.5, True)
     if labels or is_censored(cells).any():
         at = float(np.quantile(cells[np.isfinite(cells)], 0.5, method="lower"))
         if labels:
@@ -168,6 +170,30 @@ def _together(
     )
 
 
+def _allowed(measure: Measure, row: Any) -> str:
+    """Words a row of the table of effects. An interval that holds zero is told as what it allows."""
+    times, unit = (100, " percentage points") if measure.is_chance else (1, "")
+    estimate, low, high = (about(times * abs(v), times * (row.high - row.low)) for v in row[-3:])
+    change = f"As {row.term} goes from {row.contrast},"
+    if row.low <= 0 <= row.high:
+        allowed = f"from a fall of {low} to a rise of {high}{unit}"
+        return f"{change} the data allows anything {allowed} in {measure.words}."
+    verb, ends = ("rises", (low, high)) if row.low > 0 else ("falls", (high, low))
+    return f"{change} {measure.words} {verb} by {estimate}{unit} (95% interval {' to '.join(ends)})."
+
+
+def _from_table(fit: Posterior, column: int, names: list[str]) -> list[str]:
+    """Tells the clearest effect of each of these covariates, with the clearest of them first."""
+    measures = {measure.label: measure for measure in read_measures(fit) if measure.column == column}
+    contrasts = read_contrasts(fit.data.known_covariates, names)
+    table = effect_table(fit, contrasts, list(measures.values()), "difference", 0.95)
+    clarity = (table["estimate"] / (table["high"] - table["low"])).abs()
+    table = table.loc[clarity.sort_values(ascending=False, kind="stable").index].drop_duplicates("term")
+    found = [_allowed(measures[row.response], row) for row in table[:_TOLD].itertuples()]
+    rest = table["term"][_TOLD:].tolist()
+    return found + [f"The table of effects has the intervals for {joined(rest)}." for _ in rest[:1]]
+
+
 def _of_response(fit: Posterior, column: int, measure: _Measure) -> list[str]:
     assert fit.data.x is not None
     names, rows = fit.data.known_covariates.columns, some_rows(fit.n_rows, 2000)
@@ -194,8 +220,8 @@ def _of_response(fit: Posterior, column: int, measure: _Measure) -> list[str]:
             text = f"The covariates {joined(tangled)} act together, so none has one effect in all rows."
         text += f" Over the rows, {measure.words} ranges from {low} to {high}."
         found.insert(len(found) if share < 0.5 else 0, text)
-    if flat := [name for name, text in courses.items() if not text and name not in tangled]:
-        found.append(f"There is no clear effect of {joined(flat, 'or')} on {measure.words}.")
+    if others := [name for name, text in courses.items() if not text and name not in tangled]:
+        found += _from_table(fit, column, others)
     for leader in dict.fromkeys(shadows.values()):
         own = joined([name for name in shadows if shadows[name] == leader])
         found.append(f"The effect of {leader} includes that of {own}, which it all but determines.")
@@ -209,5 +235,7 @@ def _of_response(fit: Posterior, column: int, measure: _Measure) -> list[str]:
 
 
 def trends(fit: Posterior) -> list[str]:
+    if fit.data.columns[0].categorical:  # no one curve describes its levels
+        return _from_table(fit, 0, list(fit.data.known_covariates)[:COVARIATES])
     measures = {j: _measure(fit, j) for j in range(min(len(fit.columns), _RESPONSES))}
     return [text for j, measure in measures.items() if measure for text in _of_response(fit, j, measure)]

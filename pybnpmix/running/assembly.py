@@ -12,6 +12,7 @@ from pybnpmix.running.starts.labels import stream
 from pybnpmix.samplers.blank import blank_chain, row_order, traces_of
 from pybnpmix.samplers.clusters import compact_steps, tally_steps
 from pybnpmix.samplers.methods import Sampler, parameter_steps
+from pybnpmix.samplers.population import population_steps
 from pybnpmix.samplers.record import Recorder
 
 
@@ -28,6 +29,8 @@ class Assembly:
         recording = make_rng(stream(run.seed, number, "record"))
         self.recorder = Recorder(chain, run.schedule.nburn, run.schedule.thin, recording)
         self.steps = run.model.method.steps(chain, run.model.kernel, run.model.weights)
+        if (survey_weights := self.data.study.survey_weights) is not None:
+            self.steps += population_steps(chain, self.recorder, survey_weights)
         self.steps += self.recorder.steps(chain)
         self.snapshots = Snapshots(chain, self.steps, record=recording)
 

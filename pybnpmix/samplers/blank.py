@@ -31,9 +31,9 @@ def row_order(data: Dataset) -> Any:
 def _rows(model: Model, family: Family, data: Dataset) -> Rows:
     bounds, order = model.kernel.bounds(family, data, model.prior), row_order(data)
     return Rows(
-        model.kernel.rows(family, data)[order],
+        values := model.kernel.rows(family, data)[order],
         None if bounds is None else (bounds[0][order], bounds[1][order]),
-        np.array([len(data.y)]) if data.group is None else np.bincount(data.group),
+        np.array([len(values)]) if data.group is None else np.bincount(data.group),
     )
 
 
@@ -41,6 +41,7 @@ def blank_chain(model: Model, family: Family, data: Dataset, capacity: int) -> C
     kernel, rows = model.kernel.build(family, model.prior), _rows(model, family, data)
     size = 8 * capacity * (2 * kernel.atom_size + rows.parts * (kernel.stats_size + _TILE_SCRATCH))
     require_memory(size, f"Room for {capacity:,} components", "Use fewer columns, or a diagonal kernel.")
+    model.kernel.hold(kernel, family, data)
     kernel.attach(rows)
     chain = Chain(rows=rows, z=np.zeros(rows.n, np.int64), kernel=kernel)
     chain.mix = model.weights.state(data, capacity)
@@ -53,6 +54,6 @@ def traces_of(
 ) -> dict[str, Floats]:
     """The random parameters in the data's units, from values by draw as a `Recorder` gives them."""
     traces = model.weights.traces(data, values | chain.mix.unpack(values["mix"]))
-    if values["kernel"].shape[1] and chain.kernel.has("update_shared"):
+    if values["kernel"].shape[1] and chain.kernel.learns:
         traces |= model.kernel.traces(family, chain.kernel.unpack(values["kernel"]))
     return traces

@@ -105,11 +105,22 @@ def update_steps(chain: Chain, needs_members: bool) -> list[Step]:
     chain.mix.link("update")
     state = _Update(has_marginal=kernel.has("update_marginal"), has_shared=kernel.has("update_shared"))
     state.start = np.zeros(chain.mix.capacity + 1, np.int64)
+    steps = []
+    if kernel.has("update_from_rows"):
+        kernel.link("gather", "update_from_rows")
+        steps = [in_turn(_update_from_rows, state)]
     if needs_members:
         state.members = chain.rows.by_column.copy()
-        return [in_turn(_update_from_members, state)]
+        return [*steps, in_turn(_update_from_members, state)]
     state.members = zeros(0, 0)
-    return [over_clusters(_update_from_statistics, state)]
+    return [*steps, over_clusters(_update_from_statistics, state)]
+
+
+@native
+def _update_from_rows(state: _Update, chain: Chain, part: int) -> None:
+    """Target: those of the kernel's parameters that its statistics say too little of, given the labels."""
+    kernel = chain.kernel
+    kernel.update_from_rows(kernel, chain.rows, chain.z, chain.atoms, chain.stats, chain.mix.slots, chain.rng)
 
 
 @helper

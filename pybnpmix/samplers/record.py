@@ -40,6 +40,9 @@ class Recorder(Struct):
     #: How many shared parameters of the kernel and of the weights are kept.
     kernel_size: int
     mix_size: int
+    #: By slot, the atoms and the weights that are stored: the chain's own, unless a step makes others.
+    kept_atoms: Mat
+    kept_weight: Vec
     labels: Int32Vec
     #: By draw: the scalars, then those shared parameters.
     values: Mat
@@ -53,7 +56,8 @@ class Recorder(Struct):
         kernel.link("draw_unseen")
         mix.link("unseen", "unseen_atoms")
         super().__init__(nburn=nburn, thin=thin, rng=rng, mix_size=len(mix.shared))
-        self.kernel_size = len(kernel.shared) * kernel.has("update_shared")
+        self.kernel_size = len(kernel.shared) * kernel.learns
+        self.set(kept_atoms=chain.atoms, kept_weight=mix.stored)
         self._layout = Layout(**dict.fromkeys(_SCALARS, ()), kernel=(self.kernel_size,), mix=(self.mix_size,))
         self.most_draws = 1 + _BUFFER_BYTES // (4 * chain.rows.n + 8 * self._layout.size)
         self.most_components = 1 + _BUFFER_BYTES // (8 * kernel.atom_size + 16)
@@ -73,14 +77,14 @@ class Recorder(Struct):
 
 
 @helper
-def _is_kept(out: Recorder, sweep: int) -> bool:
+def is_kept(out: Recorder, sweep: int) -> bool:
     return sweep >= out.nburn and (sweep - out.nburn) % out.thin == 0
 
 
 @native
 def _record_labels(out: Recorder, chain: Chain, part: int) -> None:
     """Changes nothing in the chain, and nor does the next."""
-    if _is_kept(out, chain.sweep):
+    if is_kept(out, chain.sweep):
         start, stop = part_bounds(chain.rows, part)
         labels, z = after(out.labels, out.draws * chain.rows.n), chain.z
         for i in range(start, stop):
@@ -103,12 +107,12 @@ def _add_unseen(out: Recorder, chain: Clusters, gate: int) -> None:
 @native
 def _record_mixture(out: Recorder, chain: Clusters, part: int) -> None:
     """The clusters, then the atoms for the unseen mass."""
-    if not _is_kept(out, chain.sweep):
+    if not is_kept(out, chain.sweep):
         return
     mix, at = chain.mix, out.components
-    copy(mix.stored, after(out.weight, at), mix.slots)
+    copy(out.kept_weight, after(out.weight, at), mix.slots)
     copy(mix.gate, after(out.gate, at), mix.slots)
-    copy(onward(chain.atoms, 0), onward(out.atoms, at), mix.slots * chain.kernel.atom_size)
+    copy(onward(out.kept_atoms, 0), onward(out.atoms, at), mix.slots * chain.kernel.atom_size)
     out.components += mix.slots
     for gate in range(mix.gates):
         _add_unseen(out, chain, gate)

@@ -16,12 +16,12 @@ _NOT_SHARES = ("mix.size", "mix.here", "mix.shared", "mix.strength", "mix.discou
 #: How the names end of a kernel's shared fields that are positive, or matrices with a positive diagonal.
 _POSITIVE = (
     *("k0", "b0", "n0", "n1", "Sigma0", "scale", "diagonal", "root", "precision", "factor"),
-    *("concentration", "df"),
+    *("concentration", "df", "scales", "variance"),
 )
 
 
 def check_state(run: Run, state: State, template: Template) -> None:
-    n, weights = len(template.data.y), template.model.weights
+    n, weights = template.chain.rows.n, template.model.weights
     if "start" in state:
         require(len(state) == 1, "a chain has both a start and a state")
         shaped("start", state["start"], "signed", (n,))

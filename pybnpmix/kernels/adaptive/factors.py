@@ -160,6 +160,8 @@ class AdaptiveFactor(AdaptiveNormal):
 
     def state(self, family: Any, prior: dict[str, Any]) -> KernelState:
         """The noise bounds a cluster's spread from below, as rounding does in `AdaptiveNormal`."""
-        state = self._state(family.inner, moments_layout(family.width), np.sqrt(family.directions.floor))
+        state = self._state(
+            family.inner, moments_layout(family.width), np.sqrt(family.directions.floor), prior
+        )
         state.draws_latents_by(update_rows=noisy_scores.update_rows, propose_row=noisy_scores.propose_row)
         return state

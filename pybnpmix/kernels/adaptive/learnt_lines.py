@@ -8,7 +8,7 @@ component, each such regression has the coefficients γ_a and the variance σ²:
     σ² ~ IGa(ν / 2, ν s / 2)  a large ν gives all components one variance
 
 log τ_a, log ω_a and log ν are uniform, and p(log s) ∝ exp(-floor / s - s) is flat from the rounding error up
-to the variance of the whole column.
+to the variance of the whole column. Where effects are not to be shrunk, ω_a is at least 1.
 """
 
 import math
@@ -18,12 +18,14 @@ from pybnpmix.kernels.contract import KernelState
 from pybnpmix.kernels.statistics import moments
 from pybnpmix.numerics.linalg import LOG_2PI, ROUNDING, cholesky, draw_normal, solve_lower
 from pybnpmix.numerics.native import helper, native
-from pybnpmix.numerics.pointers import Mat, Vec, dot
+from pybnpmix.numerics.pointers import Mat, Vec, clear, dot
 from pybnpmix.numerics.random import Rng, accept, gamma, normal, uniform
 
 #: The range of τ and ω, and that of ν.
 LEAST_SD, MOST_SD = 1e-3, 20.0
 LEAST_DF, MOST_DF = 2.0, 200.0
+#: The least ω of an effect that is not shrunk: about one row's information (Kass and Wasserman, 1995).
+UNIT_SD = 1.0
 
 
 class State(KernelState):
@@ -35,9 +37,21 @@ class State(KernelState):
     df: Vec
     scale: Vec
     floor: Vec
+    #: The least ω of a column of the design.
+    least_relevance: float
+    #: Whether a response is regressed on those before it. If not, they are independent within a component.
+    chained: bool
+    #: p(log s) is multiplied by s to this power.
+    scale_power: float
     # Scratch: a cluster's moments, with the responses last, and the precision of its γ.
     gram: Mat
     precision: Mat
+
+
+@helper
+def _size(k: State, r: int) -> int:
+    """Counts the coefficients of response r."""
+    return k.d + r * k.chained
 
 
 @helper
@@ -65,7 +79,7 @@ def _precision(k: State, atom: Vec, r: int) -> float:
 def _pack(k: State, atom: Vec, r: int, coefficients: Vec, variance: float) -> None:
     """Responses are packed in their order, and together make the log peak."""
     regression_parts(atom, k.p, k.d)[1][r, r] = 1.0 / math.sqrt(variance)
-    for a in range(k.d + r):
+    for a in range(_size(k, r)):
         _set_coefficient(k, atom, r, a, coefficients[a])
     atom[0] = (atom[0] if r else 0.0) - 0.5 * (math.log(variance) + LOG_2PI)
 
@@ -80,24 +94,24 @@ def _moment(k: State, stats: Vec, a: int, b: int) -> float:
 @helper
 def _draw_variance(k: State, r: int, count: float, coefficients: Vec, rng: Rng) -> float:
     """σ² | γ ~ IGa((ν + n) / 2, (ν s + the residual sum of squares) / 2)"""
-    size = k.d + r
-    squares = k.gram[size, size] - 2.0 * dot(k.gram[size], coefficients, size)
+    size, own = _size(k, r), k.d + r
+    squares = k.gram[own, own] - 2.0 * dot(k.gram[own], coefficients, size)
     for a in range(size):
         squares += coefficients[a] * dot(k.gram[a], coefficients, size)
-    squares = max(squares, ROUNDING * k.gram[size, size])
+    squares = max(squares, ROUNDING * k.gram[own, own])
     return 0.5 * (k.df[r] * k.scale[r] + squares) / gamma(rng, 0.5 * (k.df[r] + count))
 
 
 @helper
 def _draw_coefficients(k: State, r: int, variance: float, out: Vec, rng: Rng) -> None:
     """γ | σ² ~ N(Q⁻¹ (X'y / σ² + m / τ²), Q⁻¹), where Q = X'X / σ² + diag(τ⁻²)."""
-    size = k.d + r
+    size = _size(k, r)
     for a in range(size):
         prior = 1.0 / (k.spread[r, a] * k.spread[r, a])
         for b in range(a + 1):
             k.precision[a, b] = k.gram[a, b] / variance
         k.precision[a, a] += prior
-        out[a] = k.gram[size, a] / variance + prior * k.mean[r, a]
+        out[a] = k.gram[k.d + r, a] / variance + prior * k.mean[r, a]
     cholesky(k.precision, size)
     solve_lower(k.precision, out, size)
     draw_normal(k.precision, out, size, 1.0, rng)
@@ -107,27 +121,41 @@ def _draw_coefficients(k: State, r: int, variance: float, out: Vec, rng: Rng) ->
 def draw(k: State, stats: Vec, atom: Vec, rng: Rng) -> None:
     """From the base measure, whatever the rows."""
     for r in range(k.p):
-        for a in range(k.d + r):
+        for a in range(_size(k, r)):
             k.work[a] = k.mean[r, a] + k.spread[r, a] * normal(rng)
         _pack(k, atom, r, k.work, 0.5 * k.df[r] * k.scale[r] / gamma(rng, 0.5 * k.df[r]))
+
+
+@helper
+def _take_moments(k: State, stats: Vec) -> None:
+    for a in range(k.d + k.p):
+        for b in range(k.d + k.p):
+            k.gram[a, b] = _moment(k, stats, a, b)
 
 
 @native
 def update(k: State, stats: Vec, members: Mat, atom: Vec, rng: Rng) -> None:
     """For each response, γ given σ² and then σ² given γ."""
-    for a in range(k.width):
-        for b in range(k.width):
-            k.gram[a, b] = _moment(k, stats, a, b)
+    _take_moments(k, stats)
     for r in range(k.p):
         _draw_coefficients(k, r, 1.0 / _precision(k, atom, r), k.work, rng)
         _pack(k, atom, r, k.work, _draw_variance(k, r, stats[0], k.work, rng))
+
+
+@native
+def update_line(k: State, stats: Vec, members: Mat, atom: Vec, rng: Rng) -> None:
+    """Draws γ given σ², for one response whose σ² is drawn elsewhere."""
+    _take_moments(k, stats)
+    variance = 1.0 / _precision(k, atom, 0)
+    _draw_coefficients(k, 0, variance, k.work, rng)
+    _pack(k, atom, 0, k.work, variance)
 
 
 @helper
 def _evidence(k: State, atom: Vec, stats: Vec, r: int, a: int) -> tuple[float, float]:
     """b and q, where the cluster's likelihood of γ_a given its other parameters is exp(b γ - q γ² / 2)."""
     residual = _moment(k, stats, a, k.d + r)
-    for other in range(k.d + r):
+    for other in range(_size(k, r)):
         residual -= (other != a) * _moment(k, stats, a, other) * _coefficient(k, atom, r, other)
     return residual * _precision(k, atom, r), _moment(k, stats, a, a) * _precision(k, atom, r)
 
@@ -157,7 +185,8 @@ def _update_coefficient(k: State, atoms: Mat, stats: Mat, clusters: int, r: int,
         spread *= math.exp(1.2 * normal(rng))
     else:
         relevance *= math.exp(2.0 * normal(rng))
-    if min(spread, relevance) >= LEAST_SD and max(spread, relevance) <= MOST_SD:
+    least = k.least_relevance if a < k.d else LEAST_SD
+    if spread >= LEAST_SD and relevance >= least and max(spread, relevance) <= MOST_SD:
         proposed = _random_effects(k, atoms, stats, clusters, r, a, spread, relevance)
         if accept(rng, proposed[0] - log_lik):
             k.spread[r, a], k.relevance[r, a] = spread, relevance
@@ -168,6 +197,33 @@ def _update_coefficient(k: State, atoms: Mat, stats: Mat, clusters: int, r: int,
         b, q = _evidence(k, atoms[j], stats[j], r, a)
         value = (b + prior * k.mean[r, a]) / (q + prior) + normal(rng) / math.sqrt(q + prior)
         _set_coefficient(k, atoms[j], r, a, value)
+
+
+@helper
+def _shift_lines(k: State, atoms: Mat, stats: Mat, clusters: int, r: int, rng: Rng) -> None:
+    """Adds one vector to m and to every γ, drawn from its full conditional (Liu and Sabatti, 2000).
+
+    The coefficients of correlated covariates would otherwise move only in small steps, one at a time.
+    """
+    size, shift = _size(k, r), k.work
+    for a in range(size):
+        clear(k.precision[a], a)
+        k.precision[a, a] = 1.0 / (k.relevance[r, a] * k.relevance[r, a])
+        shift[a] = -k.mean[r, a] * k.precision[a, a]
+    for j in range(clusters):
+        precision = _precision(k, atoms[j], r)
+        for a in range(size):
+            b, q = _evidence(k, atoms[j], stats[j], r, a)
+            shift[a] += b - q * _coefficient(k, atoms[j], r, a)
+            for other in range(a + 1):
+                k.precision[a, other] += precision * _moment(k, stats[j], a, other)
+    cholesky(k.precision, size)
+    solve_lower(k.precision, shift, size)
+    draw_normal(k.precision, shift, size, 1.0, rng)
+    for a in range(size):
+        k.mean[r, a] += shift[a]
+        for j in range(clusters):
+            _set_coefficient(k, atoms[j], r, a, _coefficient(k, atoms[j], r, a) + shift[a])
 
 
 @helper
@@ -184,7 +240,7 @@ def _update_variances(k: State, atoms: Mat, clusters: int, r: int, rng: Rng) -> 
         log_ratio += (2 * turn - 1) * (log_prior + half * (log_total - k.scale[r] * total))
     if LEAST_DF <= df <= MOST_DF and accept(rng, log_ratio):
         k.df[r] = df
-    scale = gamma(rng, 0.5 * clusters * k.df[r]) / (0.5 * k.df[r] * total + 1.0)
+    scale = gamma(rng, 0.5 * clusters * k.df[r] + k.scale_power) / (0.5 * k.df[r] * total + 1.0)
     if accept(rng, k.floor[r] / k.scale[r] - k.floor[r] / scale):
         k.scale[r] = scale
 
@@ -193,6 +249,7 @@ def _update_variances(k: State, atoms: Mat, clusters: int, r: int, rng: Rng) -> 
 def update_shared(k: State, atoms: Mat, stats: Mat, clusters: int, rng: Rng) -> None:
     """Target: the shared parameters and the coefficients, given the labels and the variances."""
     for r in range(k.p):
-        for a in range(k.d + r):
+        for a in range(_size(k, r)):
             _update_coefficient(k, atoms, stats, clusters, r, a, rng)
+        _shift_lines(k, atoms, stats, clusters, r, rng)
         _update_variances(k, atoms, clusters, r, rng)

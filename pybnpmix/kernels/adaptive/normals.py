@@ -36,6 +36,10 @@ def df_range(p: int) -> tuple[float, float]:
     return p + 1.0, 11.0 * p + 1000.0
 
 
+def _starting_df(p: int) -> float:
+    return 5.0 * p + 10.0
+
+
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class AdaptiveNormal(OnLatentScale):
     """Normal components whose prior is learnt, for one column or dozens. It is the choice of `fit`.
@@ -112,7 +116,9 @@ class AdaptiveNormal(OnLatentScale):
     def prior(self, data: Dataset) -> dict[str, Any]:
         self.check_data(data)
         data = self.described(data)
-        prior = {"resolution": np.array([column.step for column in data.columns])}
+        prior: dict[str, Any] = {"resolution": np.array([column.step for column in data.columns])}
+        if data.study.survey_weights is not None:  # the sample's covariances must not outweigh the weights
+            prior["most_n0"] = _starting_df(self.family(data).width)
         if data.cells is not None or self.types or self.asinh:
             scaling = self.family(data).scaling
             prior["grain"] = latent.grain(latent.latent_bounds(data.columns, data.all_cells, scaling))
@@ -138,16 +144,17 @@ class AdaptiveNormal(OnLatentScale):
             "update_shared": learnt_hyper.update_shared,
         }
 
-    def _state(self, family: Family, statistics: Layout, steps: Floats) -> State:
+    def _state(self, family: Family, statistics: Layout, steps: Floats, prior: dict[str, Any]) -> State:
         p = len(steps)
         state = State(family, statistics, family.atom_size, xi=XI, log_xi_prior=np.log(XI_PRIOR))
         state.least_df, state.most_df = df_range(p)
         state.set(most_n1=state.most_df, summary_size=predictive_t.HEAD + family.atom_size)
+        state.most_df = prior.get("most_n0", state.most_df)
         state.set(step=steps, floor=steps**2 / 4 + LEAST_VARIANCE)
         state.set(mean=zeros(p), logs=zeros(LEVELS), shares=zeros(LEVELS), terms=zeros(LEVELS, LANES))
         state.set(posterior=zeros(p, p), precisions=zeros(p, p), factor=zeros(p, p))
         # Like k-means, a chain begins with covariances that are alike and near to diagonal.
-        df, diagonal = 5.0 * p + 10.0, 0.25 + state.floor
+        df, diagonal = _starting_df(p), 0.25 + state.floor
         psi = np.diag(diagonal)
         matrices = {"psi_factor": np.sqrt(psi), "scale": df * psi, "root": np.sqrt(df * psi)}
         state.share(k0=0.1, n0=df, **matrices, n1=df, diagonal=diagonal)
@@ -155,7 +162,7 @@ class AdaptiveNormal(OnLatentScale):
 
     def state(self, family: Family, prior: dict[str, Any]) -> KernelState:
         steps = self._steps(family, prior)
-        return self._state(family, moments_layout(len(steps)), steps)
+        return self._state(family, moments_layout(len(steps)), steps, prior)
 
     def traces(self, family: Family, shared: dict[str, Floats]) -> dict[str, Floats]:
         return {name: shared[name] for name in ("k0", "n0", "n1")}
@@ -210,7 +217,7 @@ class StudentT(AdaptiveNormal):
     def state(self, family: Family, prior: dict[str, Any]) -> KernelState:
         steps = self._steps(family, prior)
         statistics = Layout(count=(BLOCK,), **moments_layout(len(steps)).shapes)
-        state = self._state(family, statistics, steps)
+        state = self._state(family, statistics, steps, prior)
         state.set(width=len(steps) + 1, moments_at=statistics.offsets["moments"], df=self.df)
         state.log_peak_ratio = log_peak_ratio(self.df, len(steps))
         return state

@@ -115,7 +115,7 @@ class AdaptiveProbit(AdaptiveNormal):
 
     def state(self, family: Any, prior: dict[str, Any]) -> KernelState:
         steps = self._steps(family.inner, prior)
-        state = self._state(family.inner, moments_layout(len(steps)), steps)
+        state = self._state(family.inner, moments_layout(len(steps)), steps, prior)
         # Among unrelated columns n1 would grow large, and shrink the few real correlations in imputed values.
         state.most_n1 = state.n1[0]
         return state

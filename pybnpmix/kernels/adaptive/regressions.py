@@ -7,14 +7,24 @@ import numpy as np
 
 from pybnpmix.families.contract import Family
 from pybnpmix.families.multiple import regressions
+from pybnpmix.inputs import validate
 from pybnpmix.inputs.scaling import Scaling
 from pybnpmix.kernels.adaptive import learnt_lines
 from pybnpmix.kernels.adaptive.normals import LEAST_VARIANCE, AdaptiveNormal
-from pybnpmix.kernels.contract import KernelState
 from pybnpmix.kernels.statistics import gather_moments, moments_layout
 from pybnpmix.numerics.arrays import Floats
 from pybnpmix.numerics.pointers import zeros
 from pybnpmix.observations.dataset import Dataset
+
+
+def with_lines(state: learnt_lines.State, steps: Floats, shrink: bool) -> learnt_lines.State:
+    """Fills in a new state, whose responses were recorded to these ``steps``."""
+    size, floor = state.p + state.d, steps**2 / 4 + LEAST_VARIANCE
+    state.set(gram=zeros(size, size), precision=zeros(size, size), floor=floor, chained=True)
+    state.least_relevance = learnt_lines.LEAST_SD if shrink else learnt_lines.UNIT_SD
+    ones = np.ones((state.p, size))
+    state.share(mean=0 * ones, spread=ones, relevance=ones, df=4.0 * ones[:, 0], scale=0.1 + floor)
+    return state
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -23,7 +33,8 @@ class AdaptiveRegression(AdaptiveNormal):
 
     The chain learns which covariates matter, and how alike the components' coefficients and variances are. So
     on linear data they all share one line. The arguments are those of `AdaptiveNormal`, for the responses.
-    docs/regression.md gives the model.
+    With ``shrink=False``, no covariate's mean coefficient is pulled towards zero, so that effects have the
+    intervals of least squares. docs/regression.md gives the model.
 
     >>> import pybnpmix as bnp
     >>> parts = {"kernel": bnp.kernels.AdaptiveRegression(), "weights": bnp.weights.KernelWeights()}
@@ -32,8 +43,14 @@ class AdaptiveRegression(AdaptiveNormal):
     True
     """
 
+    shrink: bool = True
+
     regression: ClassVar[bool] = True
     several: ClassVar[bool] = True
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._normalise(shrink=validate.flag("shrink", self.shrink))
 
     def _normal_family(self, data: Dataset) -> Family:
         assert data.x is not None
@@ -46,13 +63,9 @@ class AdaptiveRegression(AdaptiveNormal):
         moves = {"update": learnt_lines.update, "update_shared": learnt_lines.update_shared}
         return {"gather": gather_moments, "draw": learnt_lines.draw, **moves}
 
-    def state(self, family: Family, prior: dict[str, Any]) -> KernelState:
-        p, width, floor = family.p, family.width, self._steps(family, prior) ** 2 / 4 + LEAST_VARIANCE
-        state = learnt_lines.State(family, moments_layout(width), width, floor=floor)
-        state.set(gram=zeros(width, width), precision=zeros(width, width))
-        ones = np.ones((p, width))
-        state.share(mean=0 * ones, spread=ones, relevance=ones, df=np.full(p, 4.0), scale=0.1 + floor)
-        return state
+    def state(self, family: Family, prior: dict[str, Any]) -> learnt_lines.State:
+        state = learnt_lines.State(family, moments_layout(family.width), family.width)
+        return with_lines(state, self._steps(family, prior), self.shrink)
 
     def traces(self, family: Family, shared: dict[str, Floats]) -> dict[str, Floats]:
         return {}

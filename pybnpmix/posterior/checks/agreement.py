@@ -47,9 +47,8 @@ def _chains(posterior: Posterior) -> list[Ints]:
 def check_agreement(posterior: Posterior) -> Finding | None:
     if posterior.run.automatic:
         return check_clusters(posterior)
-    if posterior.regression and learns_prior(
-        posterior
-    ):  # any cut of a curve into lines is as good as another
+    # Any cut of a curve into lines is as good as another.
+    if (posterior := posterior.units).regression and learns_prior(posterior):
         return None
     chains = [] if posterior.approximate or posterior.n_rows < 2 else _chains(posterior)
     if len(chains) < 2:

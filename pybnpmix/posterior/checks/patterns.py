@@ -65,6 +65,10 @@ def _patterns(covariates: pd.DataFrame, residuals: Floats, response: str) -> Ite
 
 
 def regression_remedy(posterior: Posterior) -> str:
+    if posterior.data.study.subject is not None:
+        return (
+            "Add a term for a pattern in the mean. For one in the spread, transform the response if you can."
+        )
     if posterior.run.automatic:
         return "Add a term for it, such as a spline or a product, or leave out covariates that do not matter."
     if learns_prior(posterior):

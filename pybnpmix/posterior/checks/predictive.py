@@ -75,11 +75,16 @@ def _worst_interval(view: View) -> tuple[float, float, float, float]:
     return values[first], values[last - 1], seen[last] - seen[first], predicted[last] - predicted[first]
 
 
+def kuiper_limit(tests: int) -> float:
+    """Gives the √m V that chance seldom exceeds in any of so many tests."""
+    # P(√m V > v) is about 2 (4 v² - 1) exp(-2 v²), and the bracket is at most 30 here.
+    return math.sqrt(math.log(50 * tests / FALSE_ALARM) / 2)
+
+
 def _misfit(replicates: Replicates) -> tuple[str, str | None] | None:
     """Gives the fault, and the column that has it."""
     views = list(_views(replicates))
-    # P(√m V > v) is about 2 (4 v² - 1) exp(-2 v²), and the bracket is at most 30 here.
-    critical = math.sqrt(math.log(50 * len(views) / FALSE_ALARM) / 2)
+    critical = kuiper_limit(len(views))
     intervals = [_worst_interval(view) for view in views]
     gaps = np.array([abs(share - probability) for *_, share, probability in intervals])
     scores = gaps * (gaps > NEGLIGIBLE_SHARE) * np.sqrt([view.observed.shape[1] for view in views])

@@ -78,7 +78,7 @@ class Replicates:
         family, free = posterior.mixtures.family, np.array(modelled(described))
         self.posterior, self.mixtures = posterior, replace(posterior.mixtures, family=family.unlinked)
         self.rng = np.random.default_rng(0)
-        self.rows, gaps = posterior.some_rows(_ROWS), posterior.data.x_gaps
+        self.rows, gaps = posterior.population_rows(_ROWS), posterior.data.x_gaps
         if gaps is not None:  # a draw does not keep the covariates that its labels were drawn with
             self.rows = self.rows[~gaps[self.rows].any(axis=1)]
         self.points = _latent_points(posterior, self.rows)
@@ -203,8 +203,10 @@ def score_replicates(posterior: Posterior) -> Replicates:
 
 
 def replicates_of(posterior: Posterior) -> Replicates | None:
-    """None for a fit without mixtures, or with a user's kernel that has no ``distribution``."""
+    """Gives none without mixtures, for a kernel without ``distribution``, or for subjects or errors."""
     gaps = posterior.data.x_gaps
+    if posterior.data.study.given in ("subject", "se"):
+        return None
     if not posterior.has_mixtures or (gaps is not None and gaps.any(axis=1).mean() > 0.9):
         return None
     if isinstance(family := posterior.family, WideFamily) and family.p > _COLUMNS:

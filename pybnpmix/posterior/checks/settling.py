@@ -55,9 +55,9 @@ def check_density(posterior: Posterior) -> Finding:
 
 def check_clusters(posterior: Posterior) -> Finding | None:
     """Gives none for a regression, in which one way of cutting a curve into lines is as good as another."""
-    if posterior.regression or _too_few(posterior):
+    if _too_few(posterior) or posterior.units.regression:
         return None
-    index = cluster_index(posterior)
+    index = cluster_index(posterior.units)
     found = f"half of the chains give clusters whose adjusted Rand index with these is {index:.2f} on average"
     if index >= _INDEX:
         return Finding(True, f"The chains agree on the clusters: {found}.")

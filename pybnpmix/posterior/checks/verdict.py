@@ -12,6 +12,7 @@ from pybnpmix.posterior.checks.levels import check_levels
 from pybnpmix.posterior.checks.patterns import check_patterns
 from pybnpmix.posterior.checks.predictive import check_predictive
 from pybnpmix.posterior.checks.replicates import replicates_of, score_replicates
+from pybnpmix.posterior.checks.sampling import check_neighbours, check_shape
 from pybnpmix.posterior.checks.spread import check_spread
 from pybnpmix.posterior.checks.ties import check_ties
 from pybnpmix.posterior.posterior import Posterior
@@ -28,9 +29,10 @@ def _run_checks(posterior: Posterior) -> dict[str, Finding]:
     found = {
         "prior": modelled and check_spread(modelled),
         "separation": modelled and check_hidden(modelled),
-        "ties": check_ties(posterior),
-        "predictive": numeric and check_predictive(numeric),
+        "ties": None if posterior.data.study.se is not None else check_ties(posterior),
+        "predictive": check_predictive(numeric) if numeric else check_shape(posterior),
         "residuals": check_patterns(posterior),
+        "independence": check_neighbours(posterior),
         "levels": replicates and check_levels(replicates),
         "agreement": check_agreement(posterior),
         "convergence": check_length(posterior),
@@ -62,6 +64,6 @@ def verdict(posterior: Posterior) -> Finding:
         text = "The only check that applies fails."
     if posterior.approximate:
         text += " This is a variational approximation, which understates uncertainty."
-    elif len(posterior.draws) and not {"prior", "levels"} & set(found):
+    elif len(posterior.draws) and not {"prior", "predictive", "levels"} & set(found):
         text += " The prior and the predictive distribution are not checked, since this fit cannot simulate."
     return Finding(not failed, text)

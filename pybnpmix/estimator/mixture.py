@@ -1,18 +1,20 @@
-"""A scikit-learn estimator over `fit`, `fit_mixture` and `fit_variational` (extra ``sklearn``)."""
+"""A mixture with the methods of GaussianMixture, over `fit`, `fit_mixture` and `fit_variational`."""
 
 from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+from sklearn.base import BaseEstimator, DensityMixin
+from sklearn.utils.validation import check_is_fitted
 
+from pybnpmix.estimator.conventions import draw_seed, validated
 from pybnpmix.fitting import automatic
 from pybnpmix.fitting.choosing import automatic_model, with_copies
 from pybnpmix.fitting.mcmc import fit_mixture, sample
 from pybnpmix.fitting.variational import fit_variational
 from pybnpmix.inputs import validate
 from pybnpmix.inputs.cells import MISSING
-from pybnpmix.inputs.dtypes import NUMERIC, as_floats, kind_of
 from pybnpmix.inputs.messages import suggestion
 from pybnpmix.inputs.scaling import robust_scaling
 from pybnpmix.inputs.settings import Settings
@@ -35,17 +37,6 @@ from pybnpmix.posterior.run import Goal, SavedPartition, Schedule
 from pybnpmix.result import BNPdens
 from pybnpmix.running.chains import Execution
 from pybnpmix.weights.pitman_yor import DirichletProcess
-
-try:
-    from sklearn.base import BaseEstimator, DensityMixin
-    from sklearn.utils import check_random_state
-    from sklearn.utils.validation import check_is_fitted, validate_data
-except ImportError:
-    raise ImportError(
-        "pybnpmix.estimator needs scikit-learn 1.6 or later: pip install scikit-learn"
-    ) from None
-
-__all__ = ["BNPMixture"]
 
 _NITER = 5000
 #: The parameters that have settings of their own, each with an example.
@@ -78,20 +69,6 @@ def _takes_gaps(kernel: Any) -> bool:
     if isinstance(kernel, Product):
         return all(map(_takes_gaps, kernel.parts.values()))
     return bool(getattr(kernel, "takes_gaps", True))
-
-
-def _mixed_table(X: Any) -> pd.DataFrame | None:
-    """Gives X as a table if it holds more than numbers. Booleans are 0 and 1, as they are elsewhere."""
-    is_array = isinstance(X, np.ndarray) and X.dtype.kind in "OU" and X.ndim == 2
-    if not (hasattr(X, "columns") or is_array) or 0 in X.shape:
-        return None
-    frame = as_table(X, "X").frame
-    kinds = {name: kind_of(column) for name, column in frame.items()}
-    if set(kinds.values()) <= set(NUMERIC) or (is_array and not {"text", "intervals"} & set(kinds.values())):
-        return None
-    for name in (name for name, kind in kinds.items() if kind == "booleans"):
-        frame[name] = as_floats(frame[name])
-    return frame
 
 
 def _nearest_possible(posterior: Posterior, points: Points) -> Points:
@@ -220,9 +197,6 @@ class BNPMixture(DensityMixin, BaseEstimator):
             setattr(self, name, _changed(name, part, nested))
         return self
 
-    def _seed(self) -> int:
-        return int(check_random_state(self.random_state).randint(2**31 - 1))
-
     def _has_own_model(self) -> bool:
         return any(part is not None for part in (self.kernel, self.weights, self.sampler))
 
@@ -239,11 +213,7 @@ class BNPMixture(DensityMixin, BaseEstimator):
         takes_tables = not self._has_own_model() or isinstance(
             self.kernel, OnLatentScale | Categorical | Product
         )
-        if self._allows_nan() and takes_tables and (table := _mixed_table(X)) is not None:
-            validate_data(self, X, skip_check_array=True, reset=reset)
-            return table
-        options = {"ensure_all_finite": "allow-nan" if self._allows_nan() else True, "reset": reset}
-        return validate_data(self, X, dtype=np.float64, ensure_min_samples=1 + reset, **options)
+        return validated(self, X, reset, takes_tables, self._allows_nan())
 
     def _run_chains(self, table: pd.DataFrame | Floats, seed: int) -> BNPdens:
         niter = validate.integer("niter", self.niter)
@@ -271,10 +241,10 @@ class BNPMixture(DensityMixin, BaseEstimator):
         if inference == "variational":
             options = {name: getattr(self, name) for name in ("components", "restarts", "max_iter", "tol")}
             self.fit_ = fit_variational(
-                table, kernel=self.kernel, weights=self.weights, seed=self._seed(), **options
+                table, kernel=self.kernel, weights=self.weights, seed=draw_seed(self.random_state), **options
             )
         else:
-            self.fit_ = self._run_chains(table, self._seed())
+            self.fit_ = self._run_chains(table, draw_seed(self.random_state))
         self.n_iter_ = self.fit_.niter if self.fit_.elbo is None else len(self.fit_.elbo)
         self.n_clusters_ = self.fit_.partition(progress=False).n_clusters
         self.labels_ = membership(self._posterior(), self._posterior().table).argmax(axis=1)
@@ -373,7 +343,10 @@ class BNPMixture(DensityMixin, BaseEstimator):
         The draws are a DataFrame if the fit has labels. A column that was left out is NaN, or its constant.
         """
         parts = [part.pooled() for part in self._posterior().cluster_mixtures()]
-        n_samples, rng = validate.integer("n_samples", n_samples), np.random.default_rng(self._seed())
+        n_samples, rng = (
+            validate.integer("n_samples", n_samples),
+            np.random.default_rng(draw_seed(self.random_state)),
+        )
         require_memory(32 * n_samples * self.n_features_in_, f"n_samples={n_samples:,}", "Ask for fewer.")
         mass = np.array([part.weight.sum() for part in parts])
         counts = rng.multinomial(n_samples, mass / mass.sum())
