@@ -1,7 +1,8 @@
 bnp_fit <- function(y, data = NULL, group = NULL, types = NULL, resolution = NULL, ess = 100,
-                    max_sweeps = NULL, threads = NULL, progress = interactive(), n_clusters = NULL) {
-  design <- if (inherits(y, "formula")) formula_design(y, data) else table_design(y, data)
-  design <- with_group(design, group)
+                    max_sweeps = NULL, threads = NULL, progress = interactive(), n_clusters = NULL,
+                    subject = NULL) {
+  design <- if (inherits(y, "formula")) formula_design(y, data, subject) else table_design(y, data)
+  design <- with_labels(with_labels(design, "group", group), "subject", subject)
   tables <- model_tables(design, design$data)
   design$terms <- tables$terms
   options <- list(
@@ -9,10 +10,14 @@ bnp_fit <- function(y, data = NULL, group = NULL, types = NULL, resolution = NUL
     n_clusters = n_clusters, threads = threads, progress = progress, seed = draw_seed(),
     named = if (inherits(y, "formula") && "." %in% all.vars(y)) all.vars(y)
   )
+  if (!is.null(design$subject)) {
+    options$subject <- design$data[design$subject]
+    options$products <- product_columns(design)
+  }
   fit <- call_engine("bnp_fit", c(tables$values, options))
   used <- c(names(fit$types), fit$covariates)
   design$terms <- Filter(function(term) any(term$columns %in% used), design$terms)
-  fit$rows <- as_partition(fit$rows, design$data)
+  fit$rows <- as_partition(fit$rows, design)
   if (!is.null(fit$shares)) fit$shares$cluster <- factor(fit$shares$cluster)
   structure(c(fit, list(call = match.call(), design = design)), class = "bnp_fit")
 }
@@ -21,16 +26,25 @@ call_method <- function(name, fit, ...) {
   call_engine(paste0(name, ".bnp_fit"), c(list(saved = fit$saved), ...))
 }
 
-as_partition <- function(rows, data) {
+as_partition <- function(rows, design) {
   rows$cluster <- factor(rows$cluster)
-  structure(rows, row.names = attr(data, "row.names"))
+  names <- if (is.null(design$subject)) attr(design$data, "row.names") else subjects_of(design, design$data)
+  structure(rows, row.names = names)
+}
+
+subjects_of <- function(design, rows) make.unique(as.character(unique(rows[[design$subject]])))
+
+coef.bnp_fit <- function(object, ...) {
+  chkDots(...)
+  if (is.null(object$effects)) stop("coef is for a fit with covariates. Give bnp_fit a formula.", call. = FALSE)
+  stats::setNames(object$effects$median, rownames(object$effects))
 }
 
 partition.bnp_fit <- function(object, dist = "merged", max_k = NULL, n_clusters = NULL, ...) {
   chkDots(...)
   if (identical(dist, "merged") && is.null(max_k) && is.null(n_clusters)) return(object$rows)
   arguments <- list(dist = dist, max_k = max_k, n_clusters = n_clusters)
-  as_partition(call_method("partition", object, arguments), object$design$data)
+  as_partition(call_method("partition", object, arguments), object$design)
 }
 
 write_paragraphs <- function(texts, initial = "", prefix = strrep(" ", nchar(initial))) {
@@ -47,7 +61,7 @@ print.bnp_fit <- function(x, ...) {
 
 summary.bnp_fit <- function(object, ...) {
   parts <- c("findings", "verdict", "clusters", "shares", "comparisons", "effects", "checks", "model")
-  structure(c(object[parts], list(restricted = object$restricted)), class = "summary.bnp_fit")
+  structure(c(object[parts], list(restricted = object$restricted, effects_caption = object$effects_caption)), class = "summary.bnp_fit")
 }
 
 print.summary.bnp_fit <- function(x, digits = 3, ...) {
@@ -64,7 +78,7 @@ print.summary.bnp_fit <- function(x, digits = 3, ...) {
     show("Clusters (means; fit$clusters has the intervals and covariances)", noquote(shown, right = TRUE),
          x$restricted)
   }
-  show("Changes in the mean, averaged over the other covariates (95% intervals)", x$effects, x$restricted)
+  show(if (is.null(x$effects_caption)) "Effects (95% intervals)" else x$effects_caption, x$effects, NULL)
   show("Distances between the groups, from 0 to 1 (95% intervals)", x$comparisons,
        if (length(x$restricted)) "Censored values are compared as far as both groups were observed.",
        row.names = FALSE)

@@ -24,12 +24,42 @@ table_design <- function(y, data) {
   list(data = data, terms = terms_of(lapply(names(data), as.name), "y"), env = baseenv())
 }
 
-formula_design <- function(formula, data) {
+# A sum of terms without those that name the subjects, as lme4's (1 | id) and survival's cluster(id) do.
+without_subject <- function(call, data, env) {
+  calls <- function(call, names) is.call(call) && deparse1(call[[1]]) %in% names
+  if (calls(call, "(") && calls(call[[2]], c("|", "||"))) {
+    right <- tryCatch(eval(call[[2]][[3]], data, env), error = function(e) NULL, warning = function(w) NULL)
+    # Between logical values the bar is an "or".
+    if (length(unique(stats::na.omit(right))) > 2 || is.null(right)) return(list(subjects = c(call[[2]][[3]])))
+  }
+  own <- get0("cluster", env, mode = "function")
+  plain <- is.null(own) || environmentName(environment(own)) == "survival"
+  if (calls(call, c("survival::cluster", if (plain) "cluster"))) return(list(subjects = c(call[[2]])))
+  if (!calls(call, c("+", "-")) || length(call) < 3) return(list(rest = call))
+  sides <- lapply(call[-1], without_subject, data, env)
+  kept <- Filter(Negate(is.null), lapply(sides, `[[`, "rest"))
+  rest <- if (length(kept) == 2) as.call(c(call[[1]], kept)) else if (length(kept)) kept[[1]]
+  list(rest = rest, subjects = c(sides[[1]]$subjects, sides[[2]]$subjects))
+}
+
+one_subject <- function(subjects, data) {
+  names <- unique(vapply(subjects, function(name) if (is.call(name)) deparse1(name) else as.character(name), ""))
+  if (length(names) > 1 || (length(names) && !names %in% names(data))) {
+    stop("The subjects must be one column of data, and not ", toString(names), ". Give the outermost level as ",
+         "subject, and make any others covariates.", call. = FALSE)
+  }
+  if (length(names)) names
+}
+
+formula_design <- function(formula, data, subject = NULL) {
   if (!is.data.frame(data)) stop("A formula needs a data frame: give data.", call. = FALSE)
   data <- as.data.frame(data)
-  parsed <- stats::terms(formula, data = data)
+  found <- without_subject(formula[[length(formula)]], data, environment(formula))
+  subject <- one_subject(c(found$subjects, if (is.character(subject) && length(subject) == 1) subject), data)
+  formula[[length(formula)]] <- if (is.null(found$rest)) 1 else found$rest
+  parsed <- stats::terms(formula, data = data[setdiff(names(data), setdiff(subject, all.vars(formula)))])
   if (!is.null(attr(parsed, "offset"))) stop("An offset cannot be fitted. Make it a covariate.", call. = FALSE)
-  # The model finds interactions by itself, so only the variables count.
+  # Without subjects the model finds interactions by itself, so only the variables count.
   factors <- attr(parsed, "factors")
   right <- as.list(attr(parsed, "variables"))[-1][if (length(factors)) rowSums(factors) > 0 else 0]
   if (length(formula) == 2) {
@@ -40,25 +70,37 @@ formula_design <- function(formula, data) {
     left <- if (is.call(left) && identical(left[[1]], quote(cbind))) unname(as.list(left)[-1]) else list(left)
     terms <- c(terms_of(left, "y"), terms_of(setdiff(right, left), "x"))
   }
-  list(data = data, terms = terms, env = environment(formula))
+  products <- lapply(which(attr(parsed, "order") > 1), function(j) {
+    vapply(terms_of(as.list(attr(parsed, "variables"))[-1][factors[, j] > 0], "x"), `[[`, "", "name")
+  })
+  list(data = data, terms = terms, env = environment(formula), subject = subject, products = products)
 }
 
-with_group <- function(design, group) {
-  if (is.null(group)) return(design)
-  if (is.character(group) && length(group) == 1) {
-    if (!group %in% names(design$data)) stop("group names '", group, "', which is not a column.", call. = FALSE)
-    design$group <- group
+# The role is "group" or "subject".
+with_labels <- function(design, role, labels) {
+  if (is.null(labels)) return(design)
+  if (is.character(labels) && length(labels) == 1) {
+    if (!labels %in% names(design$data)) stop(role, " names '", labels, "', which is not a column.", call. = FALSE)
+    design[[role]] <- labels
   } else {
-    if (!is.atomic(group) || length(group) != nrow(design$data)) {
-      stop("group must be a column's name, or have a label for each of the ", nrow(design$data), " rows.",
+    if (!is.atomic(labels) || length(labels) != nrow(design$data)) {
+      stop(role, " must be a column's name, or have a label for each of the ", nrow(design$data), " rows.",
            call. = FALSE)
     }
-    design$group <- utils::tail(make.unique(c(names(design$data), "group")), 1)
-    design$data[[design$group]] <- group
-    design$added <- design$group
+    design[[role]] <- utils::tail(make.unique(c(names(design$data), role)), 1)
+    design$data[[design[[role]]]] <- labels
+    design$added <- design[[role]]
   }
-  design$terms <- Filter(function(term) term$name != design$group, design$terms)
+  design$terms <- Filter(function(term) term$name != design[[role]], design$terms)
   design
+}
+
+# The columns of x whose products a mixed model takes, since it finds none by itself.
+product_columns <- function(design) {
+  columns <- stats::setNames(lapply(design$terms, `[[`, "columns"), vapply(design$terms, `[[`, "", "name"))
+  each <- lapply(design$products, function(names) asplit(as.matrix(expand.grid(columns[names])), 1))
+  each <- lapply(unlist(each, recursive = FALSE), as.vector)
+  if (length(each)) stats::setNames(each, seq_along(each))
 }
 
 # A matrix gives a column for each of its own, but a Surv object stays whole.

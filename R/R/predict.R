@@ -40,9 +40,16 @@ whole_rows <- function(fit, rows) {
 }
 
 predict_clusters <- function(fit, newdata, type) {
-  rows <- rownames(if (is.null(newdata)) fit$design$data else newdata)
+  data <- if (is.null(newdata)) fit$design$data else newdata
+  subject <- fit$design$subject
+  if (!is.null(subject) && !subject %in% names(data)) {
+    stop("Clusters are of subjects, so newdata needs their column '", subject, "'.", call. = FALSE)
+  }
+  rows <- if (is.null(subject)) rownames(data) else subjects_of(fit$design, data)
   if (is.null(newdata) && type == "cluster") return(stats::setNames(fit$rows$cluster, rows))
-  chances <- call_method("membership", fit, if (!is.null(newdata)) whole_rows(fit, newdata))
+  chances <- call_method("membership", fit, if (!is.null(newdata)) {
+    c(whole_rows(fit, newdata), if (!is.null(subject)) list(subject = newdata[subject]))
+  })
   dimnames(chances) <- list(rows, levels(fit$rows$cluster))
   if (type == "membership") return(chances)
   stats::setNames(factor(max.col(chances, "first"), colnames(chances)), rows)

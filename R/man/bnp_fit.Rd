@@ -4,6 +4,7 @@
 \alias{summary.bnp_fit}
 \alias{print.summary.bnp_fit}
 \alias{partition.bnp_fit}
+\alias{coef.bnp_fit}
 \title{Fit a Mixture to a Data Frame, with Nothing to Tune}
 \description{
 Estimates the joint distribution and the clusters of a table, the distribution of a response given
@@ -13,7 +14,8 @@ trust them.
 }
 \usage{
 bnp_fit(y, data = NULL, group = NULL, types = NULL, resolution = NULL, ess = 100,
-  max_sweeps = NULL, threads = NULL, progress = interactive(), n_clusters = NULL)
+  max_sweeps = NULL, threads = NULL, progress = interactive(), n_clusters = NULL, subject = NULL)
+\method{coef}{bnp_fit}(object, ...)
 \method{partition}{bnp_fit}(object, dist = "merged", max_k = NULL, n_clusters = NULL, ...)
 \method{summary}{bnp_fit}(object, ...)
 \method{print}{bnp_fit}(x, ...)
@@ -24,6 +26,8 @@ bnp_fit(y, data = NULL, group = NULL, types = NULL, resolution = NULL, ess = 100
 \item{data}{the data frame in which a formula is evaluated.}
 \item{group}{a column's name, or a label for each row. Groups share the clusters, in proportions of their own.
   In a regression, make the groups a covariate instead.}
+\item{subject}{for repeated measures, a column's name or a label for each row. The model is then a mixture of
+  mixed models, whose clusters are of subjects. A formula may name the column instead.}
 \item{types}{a list of kinds by column, each \code{"continuous"}, \code{"positive"}, \code{"count"},
   \code{"ordinal"}, \code{"categorical"}, or bounds such as \code{c(0, 1)}. Those not given are worked out.}
 \item{resolution}{the steps to which columns were rounded, as in \code{c(age = 1)}, with 0 for none. Those not
@@ -54,10 +58,13 @@ unknown with a warning.
 \code{y ~ a + log(b)} \tab a regression, in which the mean, spread and shape may all change \cr
 \code{cbind(y, z) ~ a} \tab a regression with several responses \cr
 \code{Surv(time, status) ~ a} \tab a regression with a censored response \cr
+\code{y ~ time + (1 | id)} \tab repeated measures; so is \code{y ~ time + cluster(id)} \cr
 \code{~ a + b}, \code{y ~ 1} \tab the distribution of these columns
 }
 R evaluates the terms. The model finds curves and interactions by itself, so \code{a * b} is the same as
-\code{a + b}, and splines are not needed.
+\code{a + b}, and splines are not needed. With subjects it finds only the curves along the first number that
+changes within them, so write any interaction, as in \code{time * treatment}. It chooses the random effects itself,
+whatever stands before the bar.
 }
 \value{
 \code{bnp_fit} returns a list of class \code{"bnp_fit"}, which \code{\link{saveRDS}} keeps whole.
@@ -69,11 +76,12 @@ R evaluates the terms. The model finds curves and interactions by itself, so \co
 \item{shares, comparisons}{for groups, each cluster's share of each group, and the total variation distance
   between each pair of groups, as far as both were followed.}
 \item{effects}{for a regression, the change in the mean between each covariate's quartiles or levels. For a
-  censored response it is the restricted mean up to the end of follow-up.}
+  censored response it is the restricted mean up to the end of follow-up, and for a factor the chance of each level.
+  \code{coef} gives its estimates as a named vector.}
 \item{restricted}{for each column whose mean is restricted in those tables, a sentence that says how far.}
 \item{checks}{a row for each check of the model and the chains, with \code{ok} and a \code{message}.}
 \item{types, model}{the kind of each column, and a description of what was fitted.}
-\code{partition} returns a data frame with each row's \code{cluster}, its \code{probability} of being there, and
+\code{partition} returns a data frame with each row's or subject's \code{cluster}, its \code{probability} of being there, and
 whether it is an \code{outlier}.
 }
 \seealso{\code{\link{predict.bnp_fit}}, \code{\link{impute}}, \code{\link{plot.bnp_fit}},

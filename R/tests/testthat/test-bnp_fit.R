@@ -161,3 +161,23 @@ test_that("mistakes are explained in R's terms", {
   expect_error(predict(fit, type = "quantile", column = "length"), "Give at")
   expect_error(plot(fit, "shares"), "a fit with groups")
 })
+
+test_that("a formula or the argument names the subjects, and coef has the effects", {
+  set.seed(1)
+  visits <- data.frame(id = rep(letters[1:20], each = 5), time = 0:4, arm = rep(c("a", "b"), each = 50))
+  visits$y <- rnorm(100, rep(rnorm(20), each = 5) + visits$time * (1 + (visits$arm == "b")), 0.3)
+  fitted <- function(...) {
+    set.seed(1)
+    quick(..., data = visits)
+  }
+  made <- fitted(y ~ time * arm + (time | id))
+  expect_identical(coef(fitted(y ~ time * arm, subject = "id")), coef(made))
+  expect_identical(coef(fitted(y ~ cluster(id) + time * arm)), coef(made))
+  expect_equal(coef(made), c(`time from 1 to 3` = 3, `arm from a to b` = 2), tolerance = 0.3)
+  expect_match(made$model[["Data"]], "time:arm")
+  expect_identical(rownames(partition(made)), letters[1:20])
+  expect_identical(names(predict(made, visits[1:10, ], type = "cluster")), c("a", "b"))
+  expect_length(predict(made, data.frame(time = 2, arm = "a"))$estimate, 1)
+  expect_error(fitted(y ~ time + (1 | arm / id)), "one column of data")
+  expect_error(coef(fit), "for a fit with covariates")
+})
