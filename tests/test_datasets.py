@@ -21,6 +21,8 @@ from pybnpmix.observations.preparing import prepare
         ("gag", (314, 2), "GAG", 13.17293),
         ("galaxy", (82, 1), "velocity", 20.82817),
         ("mcycle", (133, 2), "accel", -25.54586),
+        ("chicks", (578, 4), "weight", 121.8183),
+        ("gum", (26, 5), "gum_total", 120.76923),
         ("lung", (228, 10), "time", 305.2325),
         ("penguins", (342, 8), "body_mass_g", 4201.754),
         ("survey", (237, 12), "Age", 20.374515),

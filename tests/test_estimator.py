@@ -1,4 +1,5 @@
 import pickle
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -13,13 +14,14 @@ from sklearn.utils import get_tags
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 import pybnpmix as bnp
-from pybnpmix.estimator import BNPMixture
+from pybnpmix.estimator import BNPImputer, BNPMixture, BNPRegressor
 from tests.posterior.test_checks_of_tables import untidy
 from tests.support.kinds import assert_same_draws
 
 
 @parametrize_with_checks(
     [BNPMixture(niter=100), BNPMixture(inference="variational", restarts=1, components=5)]
+    + [BNPRegressor(max_sweeps=20), BNPImputer(max_sweeps=10)]
 )
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_scikit_learns_checks(estimator, check):
@@ -200,3 +202,28 @@ def test_a_value_outside_a_declared_support_still_has_a_cluster(rng):
     model = BNPMixture(kernel=counts, niter=200, random_state=0).fit(X)
     assert model.predict([[-3, 1.5], [40.5, 39.2]]).tolist() == model.labels_[[0, -1]].tolist()
     assert model.labels_[0] != model.labels_[-1] and np.isneginf(model.score_samples([[-3, 1]])).all()
+
+
+@pytest.mark.filterwarnings(
+    "ignore::pybnpmix.warnings.FitWarning", "ignore::pybnpmix.warnings.NewValueWarning"
+)
+def test_the_regressor_and_the_imputer_cross_validate_on_gaps_and_labels(penguins, rng):
+    X, y = penguins[["species", "sex", "flipper_length_mm"]], penguins["body_mass_g"]
+    X = X.mask(rng.random(X.shape) < 0.1).assign(tag=np.where(np.arange(len(X)) == 0, "rare", "usual"))
+    regressor, imputer = (each(max_sweeps=40, ess=25, random_state=0) for each in (BNPRegressor, BNPImputer))
+    with warnings.catch_warnings(action="ignore", category=bnp.warnings.LeftOutWarning):
+        for model in (regressor, make_pipeline(imputer, regressor)):
+            assert cross_val_score(model, X, y, cv=KFold(2, shuffle=True, random_state=0)).min() > 0.7
+
+
+@pytest.mark.filterwarnings(
+    "ignore::pybnpmix.warnings.FitWarning", "ignore::pybnpmix.warnings.LeftOutWarning"
+)
+def test_the_imputer_fills_every_gap_and_changes_nothing_else(faithful):
+    X = faithful.assign(constant=3.0, empty=np.nan).set_axis(faithful.index + 5)
+    X.iloc[0, 1:3] = np.nan
+    imputer = BNPImputer(max_sweeps=40, random_state=0)
+    filled = imputer.fit_transform(X)
+    assert 70 < filled[0, 1] < 85 and filled[0, 2:].tolist() == [3, 0]
+    np.testing.assert_array_equal(filled[1:, :3], X.iloc[1:, :3])
+    assert imputer.set_output(transform="pandas").transform(X).index.equals(X.index)

@@ -11,14 +11,14 @@ from pybnpmix.chain.state import Clusters
 from pybnpmix.chain.steps import over_clusters
 from pybnpmix.kernels.adaptive import learnt_base
 from pybnpmix.numerics.random import Rng
-from pybnpmix.samplers import sorting
+from pybnpmix.samplers import population, sorting
 from pybnpmix.samplers.clusters import compact_steps, tally_steps
 from pybnpmix.samplers.record import Recorder
 from pybnpmix.weights.ddp.jumps import Jumps, jump_steps
 from tests.exact.harness import rotation
 from tests.exact.invariance import regression
 from tests.exact.invariance.cases import MOVES, SAMPLERS, Case, suitable
-from tests.exact.invariance.kernels import FLAT, KERNELS, PARTLY_KNOWN
+from tests.exact.invariance.kernels import FLAT, JOINTS, KERNELS, OF_SUBJECTS, PARTLY_KNOWN
 from tests.exact.invariance.natives import linked, natives_in
 from tests.exact.invariance.replay import compiled
 from tests.exact.invariance.weights import WEIGHTS
@@ -79,6 +79,7 @@ CASES = [
     ),
     *(Case(move, "normal-by-two", "kernel") for move in KERNEL_WEIGHTS),
     Case("candidates", "lines-incomplete", "kernel"),
+    *(Case(move, kernel) for move in ("visits", "neal2-sweeps") for kernel in OF_SUBJECTS),
 ]
 SLOW = [
     *(Case("latent", kernel) for kernel in PARTLY_KNOWN),
@@ -89,6 +90,8 @@ SLOW = [
     ),
     *(Case(f"{name}-sweeps", "table") for name in ("neal2", "neal3", "split-merge")),
     Case("neal8-sweeps", "student-gaps"),
+    *(Case(f"{name}-sweeps", "curves") for name in ("neal3", "neal8", "split-merge", "dependent-slice")),
+    *(Case("blocked-sweeps", kernel, "kernel") for kernel in ("levels", "known-errors")),
     Case("neal2-sweeps", "probit"),
     Case("update", "several-lines-censored"),
     Case("candidates", "normal-incomplete", "kernel"),
@@ -192,13 +195,18 @@ def test_a_step_fails_if_the_states_are_from_a_nearby_prior(case, module, consta
     assert case.compare(ROWS // 8).faults()
 
 
+def test_the_visits_fail_under_a_slightly_coarser_rounding():
+    joint = replace(JOINTS["curves"], kernel=replace(JOINTS["curves"].kernel, resolution=0.5))
+    assert Case("visits", "curves").compare(ROWS // 8, truth=JOINTS["curves"], joint=joint).faults()
+
+
 # Nothing is left out.
 
 
 def test_every_kernel_weights_and_sampler_has_a_case():
     tested = {type(part).__name__ for part, _ in SAMPLERS.values()}
     assert set(samplers.__all__) <= tested
-    assert set(kernels.__all__) <= {type(joint.kernel).__name__ for joint in KERNELS.values()}
+    assert set(kernels.__all__) <= {type(joint.kernel).__name__ for joint in JOINTS.values()}
     # Weights that only fix some of their parent's parameters have the parent's steps.
     assert {getattr(weights, name).state for name in weights.__all__} <= {
         type(part).state for part, _ in WEIGHTS.values()
@@ -222,5 +230,6 @@ def test_every_step_and_every_routine_that_draws_has_a_case():
     reached.update(step.run for step in bookkeeping)
     reached.add(sorting._sum_by_cluster)  # held to the plain tally in test_bounded.py
     reached.add(learnt_base.draw_unseen)  # only for stored draws, whose density test_learnt.py checks
+    reached.add(population.reweight)  # likewise, in test_designs.py
     missed = {name: f for name, f in natives_in(kernels, samplers, weights).items() if f not in reached}
     assert [name for name, function in missed.items() if changes_the_state(function)] == []

@@ -392,7 +392,10 @@ def test_nothing_is_left_out_of_the_harness():
         kernels.AdaptiveRegression,
         kernels.AdaptiveFactor,
         kernels.Alike,
-    }  # test_tables, test_regression, test_wide
+        kernels.AdaptiveMultinomial,
+        kernels.KnownErrors,
+        kernels.MixedModel,
+    }  # test_tables, test_regression, test_wide, test_designs
     assert {type(kernel) for kernel, *_ in KERNELS.values()} | in_reference == {
         getattr(kernels, name) for name in kernels.__all__
     }

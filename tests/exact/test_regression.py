@@ -6,7 +6,7 @@ are integrated out, which leaves the rows jointly normal.
 """
 
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import pandas as pd
@@ -58,65 +58,80 @@ def labels_from(prior, x, fitted, rng):
 def one_response(covariance, cells, rng):
     """The fitted rows in turn, each drawn in its cell given those before (Keane, 1994).
 
-    Returns the log weights, all seven values, and the log densities at the two points.
+    Returns the log weights, all seven values, and the distributions at the two points.
     """
     mean, total, values = np.zeros(covariance.shape[:2]), 0, np.tile(cells[:, 0], (len(covariance), 1))
     for i, (low, high) in enumerate(cells[:5]):
         sd = np.sqrt(covariance[:, 0, 0])
         below, upto = ndtr((low - mean[:, 0]) / sd), ndtr((high - mean[:, 0]) / sd)
         z = ndtri(below + (upto - below) * rng.random(len(sd))).clip(-40, 40)
-        total, values[:, i] = total + np.log(upto - below + 1e-300), mean[:, 0] + sd * z
+        if low == high:
+            z = (low - mean[:, 0]) / sd
+        chance = stats.norm.pdf(z) / sd if low == high else upto - below
+        total, values[:, i] = total + np.log(chance + 1e-300), mean[:, 0] + sd * z
         slope = covariance[:, 1:, 0] / sd[:, None]
         mean, covariance = (
             mean[:, 1:] + slope * z[:, None],
             covariance[:, 1:, 1:] - slope[..., None] * slope[:, None],
         )
-    return total, values, stats.norm.logpdf(cells[5:, 0], mean, np.sqrt(np.einsum("kaa->ka", covariance)))
+    return total, values, stats.norm(mean, np.sqrt(np.einsum("kaa->ka", covariance)))
 
 
-def weighted_sums(case, data, seed):
-    """Over a batch of draws: the likelihood, and its products with what is compared."""
-    rng, family = np.random.default_rng(seed), KERNEL.family(data)
+def lines_covariance(base, r, x, z, components, rng):
+    """Of response r at the designs x, given the labels, with each component's variance drawn."""
+    shared, own = (x * base[name][:, [r], : x.shape[2]] for name in ("relevance", "spread"))
+    df = base["df"][:, [r]]
+    variance = np.take_along_axis(df * base["scale"][:, [r]] / rng.chisquare(df, (BATCH, components)), z, 1)
+    between = (z[..., None] == z[:, None]) * (own @ own.swapaxes(1, 2))
+    return shared @ shared.swapaxes(1, 2) + between + variance[..., None] * np.eye(7)
+
+
+def lines(case, data, rng):
+    """A batch of labels, with their log likelihoods and the densities at the two points."""
+    family = KERNEL.family(data)
     x = np.hstack([designs(data, BATCH, rng)[0], np.tile(data.new_x(case.x[5:])[0], (BATCH, 1, 1))])
     z = labels_from(case.weights, x, data.x, rng)
     cells = case.cells.copy()
     cells[:5] += (cells[:5, :, :1] == cells[:5, :, 1:]) * [-STEP / 2, STEP / 2]
     cells = family.scaling(cells.swapaxes(1, 2)).swapaxes(1, 2)
     base = draw_base((STEP / family.scaling.scale) ** 2 / 4 + LEAST_VARIANCE, family.d, BATCH, rng)
-    x, same, log_weight, log_density = family.design(x), z[..., None] == z[:, None], 0, 0
+    x, log_weight, log_density = family.design(x), 0, 0
     for r in range(family.p):
-        shared, own = (x * base[name][:, [r], : x.shape[2]] for name in ("relevance", "spread"))
-        df = base["df"][:, [r]]
-        variance = np.take_along_axis(
-            df * base["scale"][:, [r]] / rng.chisquare(df, (BATCH, case.weights.k)), z, 1
+        weight, y, law = one_response(lines_covariance(base, r, x, z, case.weights.k, rng), cells[:, r], rng)
+        x, log_weight, log_density = (
+            np.dstack([x, y]),
+            log_weight + weight,
+            log_density + law.logpdf(cells[5:, r, 0]),
         )
-        covariance = (
-            shared @ shared.swapaxes(1, 2)
-            + same * (own @ own.swapaxes(1, 2))
-            + variance[..., None] * np.eye(7)
-        )
-        weight, y, at_points = one_response(covariance, cells[:, r], rng)
-        x, log_weight, log_density = np.dstack([x, y]), log_weight + weight, log_density + at_points
+    return z, log_weight, np.exp(log_density) / family.scaling.scale.prod()
+
+
+def weighted_sums(z, log_weight, density):
+    """Over a batch of draws: the likelihood, and its products with what is compared."""
     clusters = 1 + (np.diff(np.sort(z[:, :5])) > 0).sum(axis=1, keepdims=True)
-    together = same[:, :5, :5].reshape(BATCH, -1)
-    density = np.exp(log_density) / family.scaling.scale.prod()
-    values = np.hstack([np.ones((BATCH, 1)), clusters == np.arange(1, 6), together, density])
-    return np.exp(log_weight) @ values
+    together = (z[:, :5, None] == z[:, None, :5]).reshape(BATCH, -1)
+    return np.exp(log_weight) @ np.hstack(
+        [np.ones((BATCH, 1)), clusters == np.arange(1, 6), together, density]
+    )
 
 
-@cache
-def posterior(name):
+def by_sampling(draw):
     """From enough batches that its standard error is under `SLACK`; the density's, four times that share."""
-    case, sums = CASES[name], []
-    data = prepare(as_table(case.cells[:5]), case.x[:5], na="impute")
-    while len(sums) < 100:
-        sums += [weighted_sums(case, data, len(sums) + batch) for batch in range(10)]
+    sums = []
+    while len(sums) < 200:
+        sums += [weighted_sums(*draw(np.random.default_rng(len(sums) + batch))) for batch in range(10)]
         total, *_ = means = np.mean(sums, axis=0)
         found = means[1:] / total
         errors = stats.sem([batch[1:] - found * batch[0] for batch in sums]) / total
         if max(errors[:-2].max(), *errors[-2:] / found[-2:] / 4) < SLACK:
             return quantities(found[:5], found[5:-2].reshape(5, 5), found[-2:])
     raise AssertionError("The reference is not precise enough.")
+
+
+@cache
+def posterior(name):
+    case = CASES[name]
+    return by_sampling(partial(lines, case, prepare(as_table(case.cells[:5]), case.x[:5], na="impute")))
 
 
 def faults(name, sampler=None, **changes):

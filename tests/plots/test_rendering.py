@@ -144,6 +144,12 @@ MAKERS = {
     "untidy groups": lambda: quick_fit(untidy()[["size", "grade", "time"]], group=np.arange(160) % 3),
     "untidy regression": lambda: quick_fit(untidy()["time"], untidy()[["size", "town"]]),
     "untidy responses": lambda: quick_fit(untidy()[["cost", "grade"]], untidy()["size"]),
+    "unordered response": lambda: quick_fit(untidy()["town"], untidy()[["size", "grade"]]),
+    "subjects": lambda: quick_fit("weight ~ day + C(diet)", data=data.load_chicks(), subject="chick"),
+    "subjects by level": lambda: quick_fit(untidy()["cost"], untidy()[["town"]], subject=np.arange(160) // 4),
+    "known errors": lambda: quick_fit(pd.Series(noise(3), ODD), se=[0.5, 1, 2]),
+    "many known errors": lambda: quick_fit(noise(90), np.arange(90.0), se=np.full(90, 0.5)),
+    "survey": lambda: quick_fit(untidy()[["size", "town"]], survey_weights=1 + np.arange(160) % 4),
     "labels": lambda: quick_fit(untidy()[["grade", "town"]]),
     "times": lambda: quick_fit(untidy()["time"]),
     "bare density": lambda: stripped(sample(data.load_galaxy())),
@@ -196,7 +202,10 @@ QUICK = {
     "hierarchy": [None, "groups"],
     "ten groups": ["distances"],
     "untidy": ["levels", "cdf", "survival", "projection", "profile", "tree"],
-    "untidy regression": ["residuals"],
+    "untidy regression": ["residuals", "effects"],
+    "unordered response": ["effects"],
+    "subjects": ["trajectories", "tree"],
+    "known errors": ["forest"],
     "many columns": [None, "relevance", "profile"],
     "one row": ["density"],
     "one draw": ["trace"],
@@ -231,7 +240,8 @@ def test_every_suitable_kind_renders(name):
 
 
 @pytest.mark.parametrize(
-    ("name", "kind"), [("odd groups", kind) for kind in ("density", "overlay", "shares")]
+    ("name", "kind"),
+    [*(("odd groups", kind) for kind in ("density", "overlay", "shares")), ("known errors", "forest")],
 )
 def test_labels_print_as_typed(name, kind):
     texts = render(made(name).plot(kind=kind) + p9.labs(title="$5 to $10"))

@@ -19,6 +19,7 @@ from tests.exact.invariance.kernels import JOINTS
 from tests.exact.invariance.regression import in_use, log_gates
 from tests.exact.invariance.replay import Bare, replay
 from tests.exact.invariance.statistics import Comparison
+from tests.exact.invariance.subjects import draw_subjects
 from tests.exact.invariance.weights import WEIGHTS
 
 OF_LABELS = ("size", "clusters", "together")
@@ -90,6 +91,8 @@ MOVES = {
     **{name: allocation(*entry) for name, entry in SAMPLERS.items()},
     **{f"{name}-sweeps": sweeps(sampler) for name, (sampler, _) in SAMPLERS.items()},
     "update": Move(lambda *model: 3 * parameter_steps(*model), PARAMETERS),
+    # The other updates integrate the subjects' own coefficients out, and this one leaves the atoms stale.
+    "visits": Move(lambda *model: parameter_steps(*model)[:1], ("own", "latent"), OF_ATOMS),
     "jump": Move(lambda chain, *_: jump_steps(chain), ("size", *OF_ATOMS, "weight", "mix.shared")),
     "table": Move(
         lambda chain, *_: 3 * (table_steps(chain) + compact_steps(chain)),
@@ -142,6 +145,9 @@ def suitable(kernel, weights):
 def draw_state(joint, draw_weights, assembly, count, rng):
     """``count`` independent draws of everything, the data included."""
     data, model, family = assembly.data, assembly.model, assembly.family
+    if joint.draw is None:
+        state = draw_weights(model.weights, data.take(data.units), count, rng)
+        return state | draw_subjects(assembly, state["z"], rng)
     state = draw_weights(model.weights, data, count, rng)
     clusters = state["z"].max(axis=1) + 1
     shared, atoms = joint.draw(model.prior, family, np.repeat(np.arange(count), clusters), rng)
@@ -212,6 +218,9 @@ class Case:
         state = draw_state(joint, draw_weights, Bare(joint, weights, self.n), count, rng)
         assembly, steps = self.assemble(**{"joint": joint} | changes)
         tables = replay(assembly.chain, state, steps + tally_steps(assembly.chain))
+        for read in tables if joint.draw is None else ():
+            read["kernel.shared"], own = np.split(read["kernel.shared"], [-assembly.chain.kernel.own.size], 1)
+            read |= {"own": own.reshape(count, self.n, -1)} if self.move == "visits" else {}
         return [with_kernels(assembly, read) if "mix.choice" in read else read for read in tables]
 
     def compare(self, count, **changes):

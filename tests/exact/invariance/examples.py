@@ -10,6 +10,7 @@ import pybnpmix as bnp
 from pybnpmix.inputs.scaling import Scaling
 from pybnpmix.kernels.parametric import Parametric
 from pybnpmix.observations.preparing import prepare
+from pybnpmix.observations.study import Study
 
 #: From a value to its cell: exact, missing, known to one side of a point, or in a wide interval.
 SIGNS = {
@@ -45,6 +46,8 @@ def _response(joint, n, rng):
         return np.hstack([_response(part, n, rng) for part in joint.parts])
     if isinstance(joint.kernel, bnp.kernels.Categorical):
         return np.column_stack([rng.permutation(n) % (3 - a % 2) for a in range(joint.columns)])
+    if isinstance(joint.kernel, bnp.kernels.AdaptiveMultinomial):
+        return rng.permutation(n) % 3
     y = rng.normal(size=(n, joint.columns))
     if isinstance(joint.kernel, bnp.kernels.AdaptiveProbit):
         return np.column_stack([Scaling.of(y)(y)[:, 0], rng.permutation(n) % 3])
@@ -54,14 +57,18 @@ def _response(joint, n, rng):
 
 
 def example(joint, weights, n):
-    """With two groups and covariates where they are used, and standardised columns."""
-    rng = np.random.default_rng(n)
+    """With two groups and covariates where they are used, and standardised columns. Subjects have 3 rows."""
+    rng, study = np.random.default_rng(n), Study()
+    if joint.kernel.study == "subject":
+        study, n = Study(np.arange(3 * n) % n, pd.RangeIndex(n)), 3 * n
+    elif joint.kernel.study == "se":
+        study = Study(se=rng.uniform(0.05, 1, n))
     x = rng.normal(size=(n, len(joint.covariates)))
     x = as_table(_cells((x - x.mean(axis=0)) / x.std(axis=0), joint.covariates))
     data = prepare(
         _response(joint, n, rng),
-        x if joint.kernel.regression or weights.gated else None,
+        x if joint.kernel.uses_covariates() or weights.gated else None,
         np.arange(n) * 2 // n if weights.grouped else None,
         na="impute",
     )
-    return replace(data, cells=_cells(data.y, joint.known)) if joint.known else data
+    return replace(data, cells=_cells(data.y, joint.known) if joint.known else data.cells, study=study)

@@ -7,6 +7,7 @@ the chain's units are the data's.
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -253,9 +254,10 @@ def alike(joint):
     return replace(joint, kernel=kernels.Alike(joint.kernel), draw=draw, rows=rows)
 
 
-def lines(prior, family, owner, rng):
-    base = draw_base(grain(prior, family) ** 2 / 4 + LEAST_VARIANCE, family.d, replicates(owner), rng)
-    slopes, factor = draw_lines(base, owner, rng)
+def lines(prior, family, owner, rng, chained=True, **options):
+    floors = grain(prior, family) ** 2 / 4 + LEAST_VARIANCE
+    base = draw_base(floors, family.d, replicates(owner), rng, chained=chained, **options)
+    slopes, factor = draw_lines(base, owner, rng, chained)
     log_peak = np.log(np.einsum("kaa->ka", factor) / np.sqrt(2 * np.pi)).sum(axis=1)
     return base, np.column_stack([log_peak, *(part.reshape(len(owner), -1) for part in (slopes, factor))])
 
@@ -265,6 +267,20 @@ def lines_rows(kernel, family, data, atoms, rng):
     slopes, factor = atoms[:, 1 : -p * p].reshape(len(x), p, -1), atoms[:, -p * p :].reshape(-1, p, p)
     shift = np.einsum("kaa,kab,kb->ka", factor, slopes, x) + rng.normal(size=(len(x), p))
     return np.hstack([np.linalg.solve(factor, shift[..., None])[..., 0], x])
+
+
+def true_lines(prior, family, owner, rng):
+    return lines({"grain": np.zeros(1)}, family, owner, rng, least=1.0, power=0.5)
+
+
+def measured_rows(kernel, family, data, atoms, rng):
+    rows, errors = lines_rows(kernel, family, data, atoms, rng), data.study.se / family.scaling.scale
+    errors = np.resize(errors, len(rows))
+    return np.column_stack([rng.normal(rows[:, 0], errors), rows[:, 1:], errors**2])
+
+
+def split_rows(kernel, family, data, atoms, rng):
+    return lines_rows(kernel, family.inner, data, atoms, rng)
 
 
 def labels(prior, family, owner, rng):
@@ -422,6 +438,10 @@ KERNELS = {
     "custom-gibbs": Joint(own_parts.exponential(log_marginal=None), exponential, rows=exponential_rows),
     "categorical": Joint(kernels.Categorical(), labels, 2, labels_rows),
     "lines": Joint(kernels.AdaptiveRegression(resolution=0.2), lines, 1, lines_rows, covariates=(".", ".")),
+    "levels": Joint(
+        kernels.AdaptiveMultinomial(shrink=False), partial(lines, least=1.0, chained=False), 1, split_rows
+    ),
+    "known-errors": Joint(kernels.KnownErrors(), true_lines, 1, measured_rows),
 }
 KERNELS |= {
     "linked-rounded": replace(
@@ -456,7 +476,16 @@ INCOMPLETE = {
     "lines-incomplete": replace(KERNELS["lines"], known=("..>",), covariates=GAPS[:2]),
     "normal-incomplete": replace(KERNELS["normal"], covariates=GAPS[:2]),
 }
-JOINTS = KERNELS | PARTLY_KNOWN | INCOMPLETE
+#: Their states are drawn by `subjects.draw_subjects`.
+OF_SUBJECTS = {
+    "curves": Joint(
+        kernels.MixedModel(slopes=["a"], knots=[-1.5, -0.5, 0, 0.5, 1.5], resolution=0.4),
+        None,
+        covariates=(".", "."),
+    ),
+    "random-levels": Joint(kernels.MixedModel(resolution=0), None, known=("..>[",)),
+}
+JOINTS = KERNELS | PARTLY_KNOWN | INCOMPLETE | OF_SUBJECTS
 #: Its components overlap, so that moves of the kernels are often accepted.
 JOINTS["normal-by-two"] = replace(KERNELS["normal"], covariates=(".", "."))
 #: All but a point mass, so that the likelihood is flat.

@@ -13,11 +13,12 @@ def log_uniform(low, high, shape, rng):
     return np.exp(rng.uniform(np.log(low), np.log(high), shape))
 
 
-def above_floors(floors, count, rng):
-    """(count, floors) with p(log s) ∝ exp(-floor / s - s)."""
+def above_floors(floors, count, rng, power=0.0):
+    """(count, floors) with p(log s) ∝ s^power exp(-floor / s - s)."""
     grid = np.linspace(-28, 4, 20_000)
     below = [
-        cumulative_trapezoid(np.exp(-floor * np.exp(-grid) - np.exp(grid)), initial=0) for floor in floors
+        cumulative_trapezoid(np.exp(power * grid - floor * np.exp(-grid) - np.exp(grid)), initial=0)
+        for floor in floors
     ]
     return np.exp(np.column_stack([np.interp(rng.uniform(0, mass[-1], count), mass, grid) for mass in below]))
 
@@ -61,23 +62,24 @@ def draw_positions(kernels, x, fitted, rng):
     return (below < below[..., -1:] * rng.random((*x.shape[:2], 1))).sum(axis=2)
 
 
-def draw_base(floors, d, count, rng):
+def draw_base(floors, d, count, rng, least=learnt_lines.LEAST_SD, power=0.0, chained=True):
     """The shared parameters, by the chain's names. Response r uses its first d + r coefficients."""
     shape = count, len(floors), d + len(floors)
     spread, relevance = log_uniform(learnt_lines.LEAST_SD, learnt_lines.MOST_SD, (2, *shape), rng)
-    used = np.arange(shape[2]) < d + np.arange(shape[1])[:, None]
+    relevance[..., :d] = log_uniform(least, learnt_lines.MOST_SD, (*shape[:2], d), rng)
+    used = np.arange(shape[2]) < d + chained * np.arange(shape[1])[:, None]
     return {
         "mean": used * rng.normal(0, relevance),
         "spread": np.where(used, spread, 1),
         "relevance": np.where(used, relevance, 1),
         "df": log_uniform(learnt_lines.LEAST_DF, learnt_lines.MOST_DF, shape[:2], rng),
-        "scale": above_floors(floors, count, rng),
+        "scale": above_floors(floors, count, rng, power),
     }
 
 
-def draw_lines(base, owner, rng):
+def draw_lines(base, owner, rng, chained=True):
     """For each cluster: the slopes Γ (p, d) and the factor U (p, p). U y - diag(U) Γ x is standard normal."""
     mean, spread, df, scale = (base[name][owner] for name in ("mean", "spread", "df", "scale"))
     gamma, p = rng.normal(mean, spread), df.shape[1]
     inverse_sd = np.sqrt(rng.chisquare(df) / (df * scale))
-    return gamma[..., :-p], inverse_sd[..., None] * (np.eye(p) - np.tril(gamma[..., -p:], -1))
+    return gamma[..., :-p], inverse_sd[..., None] * (np.eye(p) - chained * np.tril(gamma[..., -p:], -1))

@@ -13,7 +13,7 @@ from pybnpmix import kernels, samplers, weights
 from pybnpmix.posterior.posterior import posterior_of
 from tests.exact.invariance.cases import SAMPLERS, suitable
 from tests.exact.invariance.examples import as_table, example
-from tests.exact.invariance.kernels import INCOMPLETE, KERNELS, PARTLY_KNOWN, Joint
+from tests.exact.invariance.kernels import INCOMPLETE, KERNELS, OF_SUBJECTS, PARTLY_KNOWN, Joint
 from tests.exact.invariance.weights import WEIGHTS
 
 FEW, MANY = 19, 275
@@ -27,6 +27,7 @@ METHODS = {name: sampler for name, (sampler, _) in SAMPLERS.items()}
 def fit(joint=NORMAL, weights=PROCESS, sampler=None, n=FEW, niter=4, **options):
     data = example(joint, weights, n)
     model = {"kernel": joint.kernel, "weights": weights, "sampler": sampler, "group": data.group}
+    model |= {"subject": data.study.subject, "se": data.study.se}
     options = {"init": np.arange(n) % 3, "threads": 1, "seed": 3, "progress": False} | options
     y = data.y if data.cells is None else as_table(data.cells)
     x = None if data.x is None else data.known_covariates
@@ -98,7 +99,10 @@ def read_with_gaps():
 
 
 CASES = {
-    **{f"kernel:{name}": partial(run, joint, niter=6) for name, joint in (KERNELS | PARTLY_KNOWN).items()},
+    **{
+        f"kernel:{name}": partial(run, joint, niter=6)
+        for name, joint in (KERNELS | PARTLY_KNOWN | OF_SUBJECTS).items()
+    },
     **{
         f"weights:{name}:{sampler}": partial(run, NORMAL, part, METHODS[sampler], niter=3)
         for name, (part, _) in WEIGHTS.items()
@@ -109,6 +113,8 @@ CASES = {
         f"sampler:{name}": partial(run, NORMAL, FINITE if name == "blocked" else PROCESS, method, MANY, 2)
         for name, method in METHODS.items()
     },
+    "survey weights": partial(run, KERNELS["product-conjugate"], survey_weights=1 + np.arange(FEW)),
+    "reading subjects": lambda: {"pdf": fit(OF_SUBJECTS["curves"]).pdf([0.5], x={"a": 0.3, "b": 0})},
     "published ics": partial(run, sampler=samplers.ICS(3, "SIR"), n=MANY, niter=2),
     "finite frequencies": partial(run, weights=weights.Frequency(3)),
     "groups of a product": partial(run, KERNELS["product-conjugate"], GROUPED),
