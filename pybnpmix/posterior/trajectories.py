@@ -117,7 +117,7 @@ def subject_membership(posterior: Posterior, rows: Any, partition: Any) -> pd.Da
     for own in pd.Series(study.subject).groupby(study.subject).indices.values():
         for part in parts:
             mean, covariance = family.unlinked.joint(part.atoms, points[own].x)  # type: ignore[attr-defined]
-            likelihood = partial.condition(mean, precision_factor(covariance), cells[None, own], [])[0]
-            logs.append(logsumexp(likelihood[:, 0], b=part.weight))
+            given = partial.condition(mean, precision_factor(covariance), cells[None, own], [])
+            logs.append(logsumexp((given.log_rest - given.distance / 2)[:, 0], b=part.weight))
     chances = softmax(np.reshape(logs, (-1, len(parts))), axis=1)
     return pd.DataFrame(chances, study.subjects).rename_axis(columns="cluster")

@@ -64,10 +64,11 @@ def subjects(fit, case, rng):
     shared, n, root, deviations = draw_shared(posterior.model.prior, family, BATCH, rng)
     z = labels_from(fit.weights, np.zeros((BATCH, 5, 1)), None, rng)[:, SUBJECT]
     random, fixed, r = terms[:, : family.q], terms[:, family.q :], shared["scales"].shape[1] - 1
+    kept = random * (np.arange(family.q) < shared["kept"][..., None])
     parts = [
-        (random * deviations[:, None], 1),
+        (kept * deviations[:, None], 1),
         (EFFECT_SD * fixed[None], 1),
-        (random @ n[..., :r] * shared["scales"][:, None, :r], z[..., None] == z[:, None]),
+        (kept @ n[..., :r] * shared["scales"][:, None, :r], z[..., None] == z[:, None]),
         (random @ root, SUBJECT[:, None] == SUBJECT),
     ]
     covariance = sum(same * (part @ part.swapaxes(1, 2)) for part, same in parts)

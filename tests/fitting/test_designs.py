@@ -266,7 +266,7 @@ TABLE = visits(WAVES, 6).assign(w=1.0)
         (TABLE["w"][::-1], "indexes"),
         (TABLE[["w", "y"]], "must be one column"),
         ("ww", "Did you mean 'w'"),
-        ("id", "numbers"),
+        ("id", "Numbers"),
     ],
 )
 def test_bad_errors_and_weights(argument, values, message):

@@ -3,6 +3,7 @@
 A subject's likelihood is ∝ exp(h'θ - θ'Pθ / 2), with a constant that no label changes. Its row in the chain
 is h and then the lower triangle of P, and a cluster's statistics are its count and the sum of those rows.
 With θ = m + S ξ and S = N diag(τ), ξ is standard normal, and its posterior precision is L L' = I + S'P S.
+The terms that G leaves out count as 0 in h and P.
 """
 
 import math
@@ -68,11 +69,12 @@ def between_ns(k: State, square: Mat, out: Mat, size: int) -> None:
 
 @helper
 def _prepare(k: State, stats: Vec) -> float:
-    """Sets ``square`` to P and ``inner`` to L, and returns -log |L|."""
+    """Sets ``sums`` to h, ``square`` to P and ``inner`` to L, and returns -log |L|."""
     at = 1 + k.q
     for a in range(k.q):
+        k.sums[a] = stats[1 + a] * (a < k.kept[0])
         for b in range(a + 1):
-            k.square[a, b] = k.square[b, a] = stats[at + b]
+            k.square[a, b] = k.square[b, a] = stats[at + b] * (a < k.kept[0])
         at += a + 1
     between_ns(k, k.square, k.inner, k.leading)
     for a in range(k.leading):
@@ -85,10 +87,10 @@ def _prepare(k: State, stats: Vec) -> float:
 @helper
 def _about_mean(k: State, stats: Vec) -> float:
     """Sets ``work`` to L⁻¹ S'(h - P m), and returns the log marginal likelihood."""
-    h, gap = after(stats, 1), k.projected[0]
-    total = _prepare(k, stats) + dot(h, k.mean, k.q) - 0.5 * multiply(k.square, k.mean, gap, k.q)
+    total, gap = _prepare(k, stats), k.projected[0]
+    total += dot(k.sums, k.mean, k.q) - 0.5 * multiply(k.square, k.mean, gap, k.q)
     for a in range(k.q):
-        gap[a] = h[a] - gap[a]
+        gap[a] = k.sums[a] - gap[a]
     return total + 0.5 * _project(k, gap, k.work)
 
 
@@ -100,9 +102,10 @@ def log_evidence(k: State, stats: Vec, atom: Vec) -> float:
 
 @helper
 def follow_leading(k: State, theta: Vec) -> None:
-    """Sets the finer entries of θ from its leading ones."""
+    """Sets the finer entries of θ from its leading ones, and then applies G."""
     for a in range(k.leading, k.q):
         theta[a] = k.mean[a] + dot(k.follows[a], theta, k.leading) - dot(k.follows[a], k.mean, k.leading)
+    clear(after(theta, int(k.kept[0])), k.q - int(k.kept[0]))
 
 
 @native
@@ -127,7 +130,7 @@ def draw(k: State, stats: Vec, atom: Vec, rng: Rng) -> None:
 
 @helper
 def _log_marginal(k: State, stats: Mat, clusters: int) -> float:
-    """Gives the likelihood of τ and ω, with each θ and m integrated out. It prepares the draw of m."""
+    """Gives the likelihood of τ, ω and G, with each θ and m integrated out. It prepares the draw of m."""
     q, r, total = k.q, k.leading, 0.0
     for a in range(q):
         sd = EFFECT_SD if a < k.lines else k.scales[r] * k.decay[a]
@@ -136,10 +139,10 @@ def _log_marginal(k: State, stats: Mat, clusters: int) -> float:
         total -= math.log(sd)
     for j in range(clusters):
         total += _prepare(k, stats[j])
-        total += 0.5 * _project(k, after(stats[j], 1), k.work)
+        total += 0.5 * _project(k, k.sums, k.work)
         for a in range(q):
             _project(k, k.square[a], k.projected[a])
-            k.linear[a] += stats[j, 1 + a] - dot(k.projected[a], k.work, r)
+            k.linear[a] += k.sums[a] - dot(k.projected[a], k.work, r)
             for b in range(a + 1):
                 k.outer[a, b] += k.square[a, b] - dot(k.projected[a], k.projected[b], r)
     cholesky(k.outer, q)
@@ -148,7 +151,7 @@ def _log_marginal(k: State, stats: Mat, clusters: int) -> float:
 
 @native
 def update_marginal(k: State, stats: Mat, clusters: int, rng: Rng) -> None:
-    """Target: each τ and ω by a random walk, and then m, with the θ integrated out."""
+    """Target: each τ and ω by a random walk, G by a flip, and then m, with the θ integrated out."""
     now = _log_marginal(k, stats, clusters)
     for a in range(k.leading + (k.q > k.lines)):
         former = k.scales[a]
@@ -159,6 +162,9 @@ def update_marginal(k: State, stats: Mat, clusters: int, rng: Rng) -> None:
             now = proposed
         else:
             k.scales[a] = former
+    k.kept[0] = k.lines + k.q - k.kept[0]
+    if not accept(rng, _log_marginal(k, stats, clusters) - now):
+        k.kept[0] = k.lines + k.q - k.kept[0]
     _log_marginal(k, stats, clusters)
     draw_normal(k.outer, k.linear, k.q, 1.0, rng)
     copy(k.linear, k.mean, k.q)

@@ -140,7 +140,7 @@ class MixedModel(AdaptiveNormal):
         state.p = leading  # the values of a row from which a split is first guessed
         size = max(d, leading * (q - leading))
         state.set(inner=zeros(q, q), square=zeros(q, q), precision=zeros(q, q), finer=zeros(q))
-        state.set(outer=zeros(size, size), linear=zeros(size))
+        state.set(outer=zeros(size, size), linear=zeros(size), sums=zeros(q))
         state.decay = np.append(np.ones(lines), (2 / np.arange(2, 2 + normal.curves)) ** 2)
         state.floor = self._steps(family, prior)[0] ** 2 / 4 + LEAST_VARIANCE
         return state
@@ -160,6 +160,7 @@ class MixedModel(AdaptiveNormal):
             mean=np.zeros(q),
             scales=np.sqrt(state.least * state.most),
             follows=np.zeros((q, state.leading)),
+            kept=float(q),
             beta=np.zeros(d - q),
             alpha=0.3 * state.decay,
             factor=np.eye(q),

@@ -39,6 +39,8 @@ class State(KernelState):
     mean: Vec
     scales: Vec
     follows: Mat
+    #: How many terms G keeps: ``lines``, or q.
+    kept: Vec
     beta: Vec
     #: α, and the lower triangular U with D = diag(α) (U'U)⁻¹ diag(α).
     alpha: Vec
@@ -48,7 +50,7 @@ class State(KernelState):
     own: Mat
 
     # Scratch: three (q, q) matrices; a regression's precision and its X'y; a vector of q for each term and
-    # for y; and α with 0 for the leading terms.
+    # for y; α with 0 for the leading terms; and a cluster's h.
     inner: Mat
     square: Mat
     precision: Mat
@@ -56,6 +58,7 @@ class State(KernelState):
     linear: Vec
     projected: Mat
     finer: Vec
+    sums: Vec
 
     carried: ClassVar = (*KernelState.carried, "y")
 

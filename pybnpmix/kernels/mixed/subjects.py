@@ -53,11 +53,12 @@ def _draw_follows(k: State, n: int, labels: IntVec, atoms: Mat, rng: Rng) -> Non
     for at in range(size):
         _begin(k, at, k.decay[r + at // r])
     for i in range(n if size else 0):
-        own = _draw_eta(k, i, atoms[labels[i]], rng)
+        theta = atoms[labels[i]]
+        own, centre = _draw_eta(k, i, theta, rng), k.mean if k.kept[0] == k.q else theta
         for a in range(k.q):
-            own[a] = atoms[labels[i], a] + k.alpha[a] * own[a] if a < r else k.mean[a]
+            own[a] = theta[a] + k.alpha[a] * own[a] if a < r else centre[a]
         weigh_terms(k, i, own, k.finer, r)
-        add(k.mean, -1.0, own, r)
+        add(centre, -1.0, own, r)
         for a in range(k.q - r):
             for b in range(r):
                 k.linear[a * r + b] += k.work[r + a] * own[b]

@@ -28,6 +28,7 @@ def draw_shared(prior, family, count, rng):
         "mean": rng.normal(0, deviations),
         "scales": np.hstack([tau, omega]),
         "follows": follows,
+        "kept": rng.choice([float(lines), q], (count, 1)),
         "beta": rng.normal(0, constants.EFFECT_SD, (count, family.d - q)),
         "alpha": rng.normal(0, decay, (count, q)),
         "factor": factor,
@@ -56,6 +57,7 @@ def draw_subjects(assembly, z, rng):
         rng.normal(0, shared["scales"][:, None, :r], (count, subjects, r)), z[..., None], 1
     )
     theta = shared["mean"][:, None] + delta @ n[..., :r].swapaxes(1, 2)
+    theta *= np.arange(q) < shared["kept"][..., None]
     shared["own"] = theta + rng.normal(size=theta.shape) @ root.swapaxes(1, 2)
     mean = np.einsum("kva,va->kv", shared["own"][:, owner], x[:, :q]) + shared["beta"] @ x[:, q:].T
     y, latent = rng.normal(mean, sd := np.sqrt(shared["variance"])), kernel.low < kernel.high
