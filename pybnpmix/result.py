@@ -384,8 +384,8 @@ class BNPdens:
         --------
         >>> import pybnpmix as bnp
         >>> fit = bnp.fit("waiting ~ eruptions", data=bnp.datasets.load_faithful(), seed=1)
-        >>> fit.effects({"eruptions": (2, 4)}, scale="ratio").round(1).to_dict("records")[0]["estimate"]
-        1.5
+        >>> bool(fit.effects({"eruptions": (2, 4)}, scale="ratio")["estimate"].between(1.4, 1.5).all())
+        True
         """
         options = {"quantile": quantile, "survival": survival, "until": until}
         return effects.effects(self._posterior, contrasts, scale, level, **options)

@@ -17,6 +17,9 @@ from pybnpmix.numerics.linalg import LOG_2PI
 from pybnpmix.numerics.native import native
 from pybnpmix.numerics.pointers import Mat, Vec, after, matrix
 
+#: The prior deviation of an effect, which is too wide to shrink any.
+EFFECT_SD = 5.0
+
 
 @native
 def _log_lik(k: Likelihood, atom: Vec, tile: Mat, count: int, out: Vec) -> None:
@@ -35,7 +38,8 @@ def _log_lik(k: Likelihood, atom: Vec, tile: Mat, count: int, out: Vec) -> None:
 
 @dataclass(frozen=True, eq=False)
 class MixedFamily(RegressionFamily):
-    """Its terms are the design's ``random`` columns, the curves in time, and then the other columns.
+    """Its terms are the design's ``random`` columns, the curves in time, the other columns, and then the
+    curves times each of the ``curved`` columns.
 
     The first q of them have random effects, whose covariance is R R'.
     """
@@ -44,10 +48,17 @@ class MixedFamily(RegressionFamily):
     random: tuple[int, ...]
     #: In the data's units, and rising. Fewer than three make no curve.
     knots: Floats
+    #: Positions in the design.
+    curved: tuple[int, ...] = ()
 
     @property
     def curves(self) -> int:
         return max(len(self.knots) - 2, 0)
+
+    @property
+    def decay(self) -> Floats:
+        """The prior size of each curve, which falls as its roughness grows."""
+        return (2 / np.arange(2, 2 + self.curves)) ** 2
 
     @property
     def q(self) -> int:
@@ -55,7 +66,7 @@ class MixedFamily(RegressionFamily):
 
     @property
     def d(self) -> int:
-        return len(self.design.scale) + self.curves
+        return len(self.design.scale) + self.curves * (1 + len(self.curved))
 
     @property
     def layout(self) -> Layout:
@@ -93,7 +104,8 @@ class MixedFamily(RegressionFamily):
         time = x[..., self.random[1]]
         within = np.clip(time, self.knots[0], self.knots[-1])
         curves = self._spline(within) + (time - within)[..., None] * self._spline(within, 1)
-        return np.concatenate([lines[..., :split], curves, lines[..., split:]], axis=-1)
+        products = [self.design(x)[..., [a]] * curves * self.decay / EFFECT_SD for a in self.curved]
+        return np.concatenate([lines[..., :split], curves, lines[..., split:], *products], axis=-1)
 
     def standardise(self, y: Floats, x: Floats | None) -> Floats:
         assert x is not None
@@ -102,7 +114,7 @@ class MixedFamily(RegressionFamily):
     def parameters(self, atoms: Floats) -> dict[str, Floats]:
         """Gives the coefficients of the design, without the curves, and the variance within a subject."""
         (linear, shift), parts = self.coefficient_map, self.layout.parts(atoms)
-        lines = np.delete(parts["gamma"], range(len(self.random), self.q), axis=1)
+        lines = np.delete(parts["gamma"], range(len(self.random), self.q), axis=1)[:, : len(self._columns)]
         return {
             "beta": shift[: len(linear)] + lines @ linear[:, self._columns].T,
             "sigma2": (self.scaling.scale * parts["sd"]) ** 2,

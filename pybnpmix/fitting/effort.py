@@ -25,8 +25,9 @@ _TIME, _CHEAP, _POWER = 1.6e9, 4e5, 0.6
 _USUAL = 0.6
 #: The fewest sweeps of a chain in a round.
 _SWEEPS = 100
-#: Among subjects a cluster parts only as the shared covariance shrinks, which takes some hundred sweeps.
-_SUBJECT_SWEEPS = 500
+#: Among subjects a cluster parts only as the shared covariance shrinks, which takes some hundred sweeps. An
+#: effect moves as slowly with the labels, so such a fit may take at least these nanoseconds.
+_SUBJECT_SWEEPS, _SUBJECT_TIME = 500, 5e9
 #: Chains stick in one of many ways of cutting up the same clusters, so the time goes to more of them first.
 _LEAST_CHAINS, _CHAINS = 4, 16
 #: A larger effective size has more chains, up to this many.
@@ -47,7 +48,7 @@ def sweep_cost(run: Run, components: float) -> float:
     assert run.model is not None and run.family is not None
     if (subjects := run.data.study.subjects) is not None:
         q, d = cast(MixedFamily, run.family.unlinked).q, run.family.d
-        return (len(subjects) + 3 * components) * (300 + 2 * d * q**2) + 20 * run.n_rows
+        return (len(subjects) + 3 * components) * (300 + 2 * q**3 + q * d**2 / 6) + 20 * run.n_rows
     data, p = run.data.distinct, run.family.width - sum(column.alike for column in run.data.columns)
     n, data = run.total_rows or len(data.y), data.take(some_rows(len(data.y)))
     bounds = run.model.kernel.bounds(run.family, data, run.model.prior)
@@ -72,8 +73,8 @@ class Effort:
         """Plans for a run that has its model. Four times the effective size has four times the chains."""
         components = components or _USUAL * most_pieces(run.total_rows or len(run.data.units))
         cost, more = sweep_cost(run, components), goal.ess / USUAL_ESS
-        sweeps = _TIME * max(cost / _CHEAP, 1) ** _POWER / cost
-        wanted = _SWEEPS if run.data.study.subject is None else _SUBJECT_SWEEPS
+        wanted, time = (_SWEEPS, 0) if run.data.study.subject is None else (_SUBJECT_SWEEPS, _SUBJECT_TIME)
+        sweeps = max(_TIME * max(cost / _CHEAP, 1) ** _POWER, time) / cost
         chains = min(max(sweeps // wanted, _LEAST_CHAINS), _CHAINS)
         if run.partly_labelled:  # each start takes as long as a round does
             chains = _LEAST_CHAINS

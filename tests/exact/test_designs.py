@@ -14,8 +14,8 @@ from scipy import stats
 
 import pybnpmix as bnp
 from pybnpmix import kernels, samplers, weights
+from pybnpmix.families.mixed import EFFECT_SD
 from pybnpmix.kernels.adaptive.normals import LEAST_VARIANCE
-from pybnpmix.kernels.mixed.state import EFFECT_SD
 from pybnpmix.posterior.functionals import expectation
 from pybnpmix.posterior.mixtures import Points, density
 from pybnpmix.posterior.posterior import posterior_of

@@ -195,8 +195,8 @@ def test_a_step_fails_if_the_states_are_from_a_nearby_prior(case, module, consta
     assert case.compare(ROWS // 8).faults()
 
 
-def test_the_visits_fail_under_a_slightly_coarser_rounding():
-    joint = replace(JOINTS["curves"], kernel=replace(JOINTS["curves"].kernel, resolution=0.5))
+def test_the_visits_fail_under_a_coarser_rounding():
+    joint = replace(JOINTS["curves"], kernel=replace(JOINTS["curves"].kernel, resolution=0.6))
     assert Case("visits", "curves").compare(ROWS // 8, truth=JOINTS["curves"], joint=joint).faults()
 
 

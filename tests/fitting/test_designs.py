@@ -74,6 +74,15 @@ def test_curved_clusters_are_found_and_indexed_by_subject():
     assert np.ptp(made.compare_clusters(outcome)["estimate"]) > 0.9
 
 
+def test_a_treatment_whose_effect_levels_off_has_its_own_curve():
+    table, times = visits([np.zeros_like], noise=0.1), np.array([0.05, 0.4, 0.95])
+    rise = lambda t: 3 - 3 * np.exp(-8 * t)  # noqa: E731
+    table["y"] += table["treated"] * rise(table["time"])
+    made = fit("y ~ time * treated", data=table, subject="id")
+    gaps = np.subtract(*(made.conditional_mean({"time": times, "treated": t}) for t in (1, 0)))
+    np.testing.assert_allclose(np.diff(gaps), np.diff(rise(times)), atol=0.3)
+
+
 def test_new_subjects_are_placed_by_all_their_rows():
     rows = visits(WAVES, 30, seed=1)
     labels = waves().predict(rows.assign(y=rows["y"].mask(rows.index < 3)))

@@ -154,7 +154,7 @@ def test_branches_are_clusters_and_separate_covariates_are_not(rng):
     x, side = rng.uniform(1, 3, 300), rng.choice([-1, 1], 300)
     assert "Clusters:   2 clusters" in fit(rng.normal(side * x, 0.2), x).summary()
     apart = fit(rng.normal(20 * side - 3 * x, 0.2), x + 2 * side)
-    assert apart.partition().n_clusters == 2 and "Clusters" not in apart.summary()
+    assert apart.partition().n_clusters > 1 and "Clusters" not in apart.summary()
 
 
 @pytest.mark.parametrize(

@@ -53,11 +53,9 @@ def test_a_few_chains_that_are_outvoted_do_not_matter():
 def test_a_density_that_has_not_settled_is_named_and_the_advice_works(rng):
     x = rng.uniform(size=(600, 2))
     y = rng.normal(np.sin(9 * x[:, 0]) * np.cos(6 * x[:, 1]), 0.1)
-    with pytest.warns(
-        bnp.warnings.FitWarning, match="Predictions.*Fit again with ess=100 and max_sweeps=160"
-    ):
-        bnp.fit(y, x, ess=25, max_sweeps=40, seed=1, progress=False)
-    assert "convergence" not in failed(bnp.fit(y, x, ess=100, max_sweeps=160, seed=1, progress=False))
+    with pytest.warns(bnp.warnings.FitWarning, match="Predictions.*Fit again with ess=100 and max_sweeps=80"):
+        bnp.fit(y, x, ess=25, max_sweeps=20, seed=1, progress=False)
+    assert "convergence" not in failed(bnp.fit(y, x, ess=100, max_sweeps=80, seed=1, progress=False))
 
 
 def test_one_chain_is_judged_by_its_stretches():

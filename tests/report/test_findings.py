@@ -52,7 +52,7 @@ def test_a_curve_is_told_with_its_turn_and_noise_is_not(rng):
     assert re.match("As x grows, the average of y falls from .*, then rises to", course)
     values, places = np.reshape(numbers(course), (3, 2)).T
     np.testing.assert_allclose(values, 10 * np.abs(places), atol=0.7)
-    assert abs(places[1]) < 0.15 and flat.startswith("There is no clear effect of noise")
+    assert abs(places[1]) < 0.15 and re.match("As noise goes .* allows anything from a fall", flat)
     assert numbers(scatter)[-1] == pytest.approx(2 * 1.28 * 0.3, rel=0.3)
 
 

@@ -251,5 +251,6 @@ def update_shared(k: State, atoms: Mat, stats: Mat, clusters: int, rng: Rng) -> 
     for r in range(k.p):
         for a in range(_size(k, r)):
             _update_coefficient(k, atoms, stats, clusters, r, a, rng)
-        _shift_lines(k, atoms, stats, clusters, r, rng)
+        if k.least_relevance > LEAST_SD:  # a saved chain of the shrinking prior resumes draw for draw
+            _shift_lines(k, atoms, stats, clusters, r, rng)
         _update_variances(k, atoms, clusters, r, rng)

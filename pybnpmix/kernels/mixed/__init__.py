@@ -11,6 +11,7 @@ terms are the leading ones, and the rest are finer curves. In component j:
     D ~ IW(size + 1, diag(α²))    in each block, with α_a ~ N(0, c_a²), so that a variance can be near 0
     B_ab ~ N(0, c_a²)
     m_a ~ N(0, (ω c_a)²)          for a curve; for a line, and for β, N(0, 5²)
+    β_a ~ N(0, c_a²)              for the product of a curve and a column
 
 c_a is 1 for a line and falls with a curve's roughness. log τ and log ω are uniform, and p(log σ²) is
 ∝ exp(-floor / σ² - σ²). So the labels rest on the leading terms alone. Left free in all terms, the components

@@ -8,7 +8,8 @@ The terms that G leaves out count as 0 in h and P.
 
 import math
 
-from pybnpmix.kernels.mixed.state import EFFECT_SD, State
+from pybnpmix.families.mixed import EFFECT_SD
+from pybnpmix.kernels.mixed.state import State
 from pybnpmix.numerics.lanes import LANES, load, splat, store
 from pybnpmix.numerics.linalg import cholesky, draw_normal, invert_lower, log_diagonal, multiply, solve_lower
 from pybnpmix.numerics.native import helper, native

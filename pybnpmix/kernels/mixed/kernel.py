@@ -44,6 +44,8 @@ class MixedModel(AdaptiveNormal):
     bends : int
         How many of the curve's terms the components differ in, from the smoothest on. The finer ones follow
         from those by a regression that all components share.
+    curved : list of names, optional
+        The columns of the design whose effects follow such a curve too.
     resolution, types, log, asinh, censored : optional
         As for `AdaptiveNormal`, for the response.
 
@@ -59,6 +61,7 @@ class MixedModel(AdaptiveNormal):
     slopes: Any = None
     knots: Any = None
     bends: int = 1
+    curved: Any = None
 
     regression: ClassVar[bool] = True
     study: ClassVar[str] = "subject"
@@ -72,8 +75,9 @@ class MixedModel(AdaptiveNormal):
         if knots and not (slopes and len(knots) > 2 and (np.diff(knots) > 0).all()):
             raise ValueError("knots must be three or more rising values of the first of slopes. Give both.")
         self._normalise(
-            slopes=slopes or None, knots=knots or None, bends=validate.integer("bends", self.bends, least=0)
+            slopes=slopes or None, knots=knots or None, curved=list(read_names(self.curved)) or None
         )
+        self._normalise(bends=validate.integer("bends", self.bends, least=0))
 
     @property
     def learns_scale(self) -> bool:
@@ -89,6 +93,7 @@ class MixedModel(AdaptiveNormal):
             )
         super().check_data(data)
         require_columns("slopes", self.slopes or (), data.x_names[1:])
+        require_columns("curved", self.curved or (), data.x_names[1:])
         if data.x_gaps is not None:
             raise ValueError(
                 f"With {subject}, a covariate cannot be imputed, but one is missing in "
@@ -99,8 +104,9 @@ class MixedModel(AdaptiveNormal):
 
     def _normal_family(self, data: Dataset) -> Family:
         assert data.x is not None
-        random = 0, *map(data.x_names.index, self.slopes or ())
-        return MixedFamily(self._scaling(data), Scaling.of_design(data.x), random, np.array(self.knots or []))
+        slopes, curved = (tuple(map(data.x_names.index, names or ())) for names in (self.slopes, self.curved))
+        design, knots = Scaling.of_design(data.x), np.array(self.knots or [])
+        return MixedFamily(self._scaling(data), design, (0, *slopes), knots, curved)
 
     def leading_coefficients(self, family: Family, data: Dataset) -> Floats:
         """Gives (subjects, r) rough estimates of the terms in which the components differ."""
@@ -141,7 +147,7 @@ class MixedModel(AdaptiveNormal):
         size = max(d, leading * (q - leading))
         state.set(inner=zeros(q, q), square=zeros(q, q), precision=zeros(q, q), finer=zeros(q))
         state.set(outer=zeros(size, size), linear=zeros(size), sums=zeros(q))
-        state.decay = np.append(np.ones(lines), (2 / np.arange(2, 2 + normal.curves)) ** 2)
+        state.decay = np.append(np.ones(lines), normal.decay)
         state.floor = self._steps(family, prior)[0] ** 2 / 4 + LEAST_VARIANCE
         return state
 

@@ -11,8 +11,6 @@ BENDING = 1e-3, 3.0
 #: The range of τ, over the rough spread of the subjects in its term. Components that could be all but equal
 #: would hold a chain for hundreds of sweeps in one cloud. Few visits make that spread too small.
 SEPARATION = 0.3, 30.0
-#: The prior deviation of an effect, which is too wide to shrink any.
-EFFECT_SD = 5.0
 
 
 class State(KernelState):

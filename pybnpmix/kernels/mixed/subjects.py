@@ -2,8 +2,9 @@
 
 import math
 
+from pybnpmix.families.mixed import EFFECT_SD
 from pybnpmix.kernels.mixed.components import follow_leading, times_n
-from pybnpmix.kernels.mixed.state import EFFECT_SD, State
+from pybnpmix.kernels.mixed.state import State
 from pybnpmix.kernels.mixed.woodbury import (
     factorise,
     project,

@@ -47,10 +47,11 @@ def _bends(data: Dataset, slopes: list[str], knots: Floats) -> int:
 
 
 def random_terms(data: Dataset) -> dict[str, Any]:
-    """Chooses the ``slopes``, the ``knots`` and the ``bends`` of `MixedModel`.
+    """Chooses the settings of `MixedModel`.
 
     Time is the first number that changes within subjects. Any other column that does so, and not merely as a
     line in time, gets a slope too: one left out would make its interval too narrow (Barr et al., 2013).
+    A column whose product with time is in the design gets a curve, as time itself does.
     """
     subject = data.study.subject
     if subject is None or data.x is None or data.covariates is None:
@@ -72,6 +73,11 @@ def random_terms(data: Dataset) -> dict[str, Any]:
     if len(knots) > _KNOTS:
         knots = np.unique(np.quantile(columns[time], np.linspace(0, 1, _KNOTS), method="nearest"))
     slopes = [time, *changing()[:_SLOPES]]
-    return {"slopes": slopes} | (
-        {"knots": knots, "bends": _bends(data, slopes, knots)} if len(knots) > 2 else {}
-    )
+    if len(knots) < 3:
+        return {"slopes": slopes}
+    curved = [
+        name
+        for name, own in columns.items()
+        if name != time and (data.x == (own * columns[time])[:, None]).all(axis=0).any()
+    ]
+    return {"slopes": slopes, "knots": knots, "bends": _bends(data, slopes, knots), "curved": curved}

@@ -438,6 +438,9 @@ KERNELS = {
     "custom-gibbs": Joint(own_parts.exponential(log_marginal=None), exponential, rows=exponential_rows),
     "categorical": Joint(kernels.Categorical(), labels, 2, labels_rows),
     "lines": Joint(kernels.AdaptiveRegression(resolution=0.2), lines, 1, lines_rows, covariates=(".", ".")),
+    "unshrunk-lines": Joint(
+        kernels.AdaptiveRegression(resolution=0.2, shrink=False), partial(lines, least=1.0), 2, lines_rows
+    ),
     "levels": Joint(
         kernels.AdaptiveMultinomial(shrink=False), partial(lines, least=1.0, chained=False), 1, split_rows
     ),

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import stats
 
+from pybnpmix.families.mixed import EFFECT_SD
 from pybnpmix.kernels.adaptive.normals import LEAST_VARIANCE
 from pybnpmix.kernels.mixed import state as constants
 from tests.exact.invariance.regression import above_floors, log_uniform
@@ -14,7 +15,7 @@ def draw_shared(prior, family, count, rng):
     decay = np.append(np.ones(lines), (2 / np.arange(2, 2 + q - lines)) ** 2)
     tau = prior["spread"] * log_uniform(*constants.SEPARATION, (count, r), rng)
     omega = log_uniform(*constants.BENDING, (count, 1), rng) ** (q > lines)  # unused without a curve
-    deviations = np.where(np.arange(q) < lines, constants.EFFECT_SD, omega * decay)
+    deviations = np.where(np.arange(q) < lines, EFFECT_SD, omega * decay)
     follows = rng.normal(size=(count, q, r)) * (decay * (np.arange(q) >= r))[:, None]
     precision = np.zeros((count, q, q))
     for block, size in ((slice(r), r), (slice(r, q), q - r)):
@@ -29,7 +30,7 @@ def draw_shared(prior, family, count, rng):
         "scales": np.hstack([tau, omega]),
         "follows": follows,
         "kept": rng.choice([float(lines), q], (count, 1)),
-        "beta": rng.normal(0, constants.EFFECT_SD, (count, family.d - q)),
+        "beta": rng.normal(0, EFFECT_SD, (count, family.d - q)),
         "alpha": rng.normal(0, decay, (count, q)),
         "factor": factor,
         "variance": above_floors(step**2 / 4 + LEAST_VARIANCE, count, rng),
