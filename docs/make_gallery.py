@@ -28,7 +28,7 @@ patients = bnp.fit(days, group=lung["sex"].map({1: "male", 2: "female"}), seed=1
 mass = bnp.fit("body_mass_g ~ species + sex + flipper_length_mm + bill_length_mm", data=birds, seed=1)
 chicks = bnp.fit("weight ~ day", data=data.load_chicks(), subject="chick", n_clusters=3, seed=1)
 scores = data.load_exam().groupby("school")["normexam"].agg(["mean", "sem"])[:15]
-means = bnp.fit(scores["mean"], se=scores["sem"], seed=1)
+means = bnp.fit(scores["mean"].rename("exam score"), se=scores["sem"], seed=1)
 laplace = bnp.fit_mixture(data.load_galaxy(), kernel=bnp.kernels.Laplace(), seed=1)
 """
 

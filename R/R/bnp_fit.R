@@ -83,7 +83,7 @@ print.summary.bnp_fit <- function(x, digits = 3, ...) {
        if (length(x$restricted)) "Censored values are compared as far as both groups were observed.",
        row.names = FALSE)
   writeLines(c("", "Checks"))
-  labels <- sprintf("  %-5s%-12s", ifelse(x$checks$ok, "ok", "FAIL"), x$checks$check)
+  labels <- sprintf("  %-5s%-13s", ifelse(x$checks$ok, "ok", "FAIL"), x$checks$check)
   Map(write_paragraphs, x$checks$message, labels)
   writeLines(c("", "Model"))
   Map(write_paragraphs, x$model, sprintf("  %-12s", paste0(names(x$model), ":")))

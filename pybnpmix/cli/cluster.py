@@ -10,6 +10,8 @@ from typing import Any
 import pandas as pd
 
 from pybnpmix.cli import declaring
+from pybnpmix.inputs import remedies
+from pybnpmix.observations.study import ARGUMENTS
 from pybnpmix.posterior.posterior import posterior_of
 from pybnpmix.result import BNPdens
 from pybnpmix.shards.predicting import label_lazily
@@ -30,7 +32,9 @@ def _absolute(path: str) -> str:
 @contextmanager
 def connected(args: Namespace, folder: str | None) -> Iterator[tuple[Any, Any]]:
     """A client, and DATA as a Dask DataFrame. ``folder`` is where the labels are to go, if anywhere."""
-    if given := [f"--{flag}" for flag in _IN_MEMORY if getattr(args, flag, None) is not None]:
+    if given := [
+        remedies.argument(flag) for flag in (*ARGUMENTS, *_IN_MEMORY) if getattr(args, flag, None) is not None
+    ]:
         raise ValueError(
             f"{' and '.join(given)} cannot go with --scheduler, which takes Parquet files as they are. "
             "Prepare the files first, or leave --scheduler out."

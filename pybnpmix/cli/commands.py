@@ -21,6 +21,7 @@ from pybnpmix.inputs.dtypes import kind_of
 from pybnpmix.inputs.messages import listing
 from pybnpmix.inputs.table import as_table
 from pybnpmix.numerics.jit import cache_root
+from pybnpmix.observations.study import ARGUMENTS
 from pybnpmix.posterior.posterior import posterior_of
 from pybnpmix.result import BNPdens, Interrupted
 from pybnpmix.table_files.writer import csv_blocks, write_csv
@@ -170,11 +171,12 @@ def _fit_arguments(
     options = {name: value for name in flags if (value := getattr(args, name)) is not None}
     if args.group:
         options["group"] = table[tables.require_column(table, args.group)]
+    study = {role: tables.require_column(table, name) for role in ARGUMENTS if (name := getattr(args, role))}
     if args.formula:
         names, responses = reading.formula_columns(args.formula, table)
     else:
         names = tables.named_columns(table, args.columns or []) or list(table)
-    table = table[[name for name in names if name != args.group]]
+    table = table[[name for name in dict.fromkeys([*names, *study.values()]) if name != args.group]]
     if unused := [name for name in types if name not in table]:
         raise ValueError(f"--types names {listing(unused)}, which is not among the columns to be fitted.")
     texts = [name for word in args.text or [] for name in word.split(",")] + labels
@@ -183,11 +185,12 @@ def _fit_arguments(
         fitted = table[responses]
     else:
         fitted = table.drop(columns=list(screen(as_table(table, "DATA"), types)) if len(table) else [])
+        fitted = fitted.drop(columns=list(study.values()), errors="ignore")
     _check_columns(args, fitted)
     if args.resolution:
         numbers = [name for name in fitted if kind_of(fitted[name]) in ("numbers", "intervals")]
         options["resolution"] = declaring.read_resolution(args.resolution, numbers)
-    return table, {"types": types, "progress": not args.quiet, **options, **_common(args)}
+    return table, {"types": types, "progress": not args.quiet, **study, **options, **_common(args)}
 
 
 def _fit_on_cluster(args: Namespace) -> None:
@@ -207,7 +210,7 @@ def fit(args: Namespace) -> None:
         raise ValueError(
             "--formula names all the columns and groups to use. Leave out --columns and --group."
         )
-    labels = [args.group, *reading.formula_factors(args.formula)]
+    labels = [args.group, args.subject, *reading.formula_factors(args.formula)]
     table = reading.load_table(args, lambda name: name in labels or declaring.has_levels(args.types, name))
     table, options = _fit_arguments(args, table, labels)
     _finish(args, lambda: bnp.fit(args.formula or table, data=table if args.formula else None, **options))

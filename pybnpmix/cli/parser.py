@@ -140,6 +140,9 @@ def _add_automatic(parser: argparse.ArgumentParser) -> None:
         help="continuous, positive, count, ordinal or categorical; bounds, such as 0:1 or 18:; or levels in "
         "order, such as ordinal:low,middle,high. What is not given is worked out",
     )
+    parser.add_argument("--subject", metavar="NAME", help="for repeated measures, the column of subjects")
+    parser.add_argument("--se", metavar="NAME", help="the column of the response's known standard errors")
+    parser.add_argument("--survey-weights", metavar="NAME", help="the column of inverse sampling chances")
     parser.add_argument("--n-clusters", type=int, metavar="K", help="report exactly so many clusters")
     parser.add_argument(
         "--ess", type=float, metavar="X", help="the effective number of draws to aim for (100)"

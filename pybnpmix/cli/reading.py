@@ -14,6 +14,7 @@ from pybnpmix.cli import declaring, tables
 from pybnpmix.columns.screening import is_identifier
 from pybnpmix.inputs import remedies
 from pybnpmix.inputs.dtypes import kind_of
+from pybnpmix.inputs.formulas.subjects import without_subject
 from pybnpmix.inputs.messages import listing, rows, warn
 from pybnpmix.inputs.table import as_table
 from pybnpmix.posterior.posterior import posterior_of
@@ -70,8 +71,9 @@ def formula_columns(formula: str, table: pd.DataFrame) -> tuple[list[str], list[
         raise ValueError(
             f'--formula must have the response, a ~ and the covariates, as in "y ~ x": {formula}'
         )
+    formula, subject = without_subject(formula, table.columns)
     used = read_formula(formula, as_table(table, "DATA"))[0]
-    return list(used.frame), response_variables(formula, used)
+    return [*used.frame, *filter(None, [subject])], response_variables(formula, used)
 
 
 def load_new_rows(args: Namespace, fit: BNPdens) -> pd.DataFrame:

@@ -34,6 +34,7 @@ class Flags(Python):
         "blank": "give {} to --missing",
         "censored": "--interval",
         "restricted_mean": "--restricted-mean CSV --times {}, or that column of `pybnpmix predict`",
+        "predict_mean": "`pybnpmix predict` on rows without the response",
         "to_numbers": "correct its cells, or give --missing the words that stand for no value",
         "to_factor": "use --formula",
         "ordered_levels": "--types NAME=ordinal:low,middle,high",

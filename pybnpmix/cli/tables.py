@@ -160,19 +160,23 @@ def new_rows(
 def prediction_table(fit: BNPdens, table: pd.DataFrame, where: dict[str, Any]) -> pd.DataFrame:
     """Cluster and density where the table has the response; its mean given covariates or a group.
 
-    Times that are censored on the right have their restricted mean too.
+    Times that are censored on the right have their restricted mean too, and labels their chances instead.
     """
     data = posterior_of(fit).data
-    has_mean = fit.univariate and not data.categories and any(value is not None for value in where.values())
+    has_mean = fit.univariate and any(value is not None for value in where.values())
     columns: dict[str, Any] = {}
     if not (has_mean and set(data.y_variables).isdisjoint(table)):
-        shares = np.asarray(fit.predict_proba(table, **where))
+        found: Any = fit.predict_proba(table, **where)
+        shares = np.asarray(found if data.study.subject is None else found.loc[table[found.index.name]])
         columns |= {
             "cluster": shares.argmax(axis=1),
             "probability": shares.max(axis=1),
             "density": fit.pdf(table, **where),
         }
-    if has_mean:
+    if has_mean and data.categories:
+        for level in data.categories[data.y_names[0]].categories:
+            columns[f"chance[{level}]"] = fit.pdf([level] * len(table), **where)
+    elif has_mean:
         columns["mean"] = fit.conditional_mean(**where)
         if np.isfinite(until := common_range(posterior_of(fit), 0)[1]):
             columns |= {"restricted_mean": fit.restricted_mean(until, **where), "restricted_to": until}

@@ -52,7 +52,7 @@ def cluster_curves(posterior: Posterior, partition: Any, at: pd.DataFrame) -> Fl
         shares = rng.dirichlet(np.ones(len(members)), len(mixtures.draw))
         own = mixtures.coefficients[np.ix_(mixtures.draw, members)]
         gaps = np.sqrt(shares)[..., None] * (own - (centre := shares[:, None] @ own))
-        root = np.linalg.qr(np.pad(gaps, ((0, 0), (0, family.q), (0, 0))), "r").swapaxes(1, 2)
+        root = np.linalg.qr(np.pad(gaps, ((0, 0), (0, family.q), (0, 0)))).R.swapaxes(1, 2)
         rows = data.known_covariates.iloc[data.study.first_rows[members[some_rows(len(members), _SUBJECTS)]]]
         x = data.new_x(rows.drop(columns=at.columns).merge(at, "cross"))[0]
         average = replace(mixtures, atoms=family.of_subject(mixtures.atoms, centre[:, 0], root))

@@ -45,6 +45,37 @@ def test_a_number_of_clusters_can_be_asked_for(run):
     assert "3 clusters" in shown.out and pd.read_csv("l.csv")["cluster"].nunique() == 3
 
 
+@pytest.mark.parametrize(
+    "flags", [["--formula=weight ~ day", "--subject=chick"], ["--formula=weight ~ day + (1 | chick)"]]
+)
+def test_subjects_are_labelled_and_their_rows_predicted(run, flags):
+    chicks = bnp.datasets.load_chicks()
+    run("fit", "chicks", *flags, "--seed=1", "--max-sweeps=60", "--out=f.bnp", "--labels=l.csv")
+    fit = bnp.fit("weight ~ day", data=chicks, subject="chick", seed=1, max_sweeps=60)
+    assert_same_draws(bnp.load("f.bnp"), fit)
+    assert pd.read_csv("l.csv")["chick"].tolist() == list(range(1, 51))
+    predicted = pd.read_csv(io.StringIO(run("predict", "f.bnp", "chicks").out))
+    np.testing.assert_allclose(predicted["mean"], fit.conditional_mean(chicks), rtol=1e-5)
+    assert predicted["cluster"].tolist() == fit.predict(chicks)[chicks["chick"]].tolist()
+
+
+@pytest.mark.parametrize("name", ["se", "survey_weights"])
+def test_errors_and_weights_are_those_of_the_library(run, rng, name):
+    pd.DataFrame({"y": rng.normal(size=30), "w": rng.uniform(0.5, 1, 30)}).round(3).to_csv(
+        "d.csv", index=False
+    )
+    run("fit", "d.csv", f"--{name.replace('_', '-')}=w", "--seed=1", "--max-sweeps=60", "--out=f.bnp")
+    assert_same_draws(bnp.load("f.bnp"), bnp.fit(pd.read_csv("d.csv"), **{name: "w"}, seed=1, max_sweeps=60))
+
+
+def test_a_response_of_labels_is_predicted_by_their_chances(run):
+    run("fit", "penguins", "--formula=species ~ flipper_length_mm", "--seed=1", "--out=f.bnp")
+    pd.DataFrame({"flipper_length_mm": [180, 225]}).to_csv("new.csv", index=False)
+    chances = pd.read_csv(io.StringIO(run("predict", "f.bnp", "new.csv").out), index_col=0)
+    assert chances.idxmax(axis=1).tolist() == ["chance[Adelie]", "chance[Gentoo]"]
+    np.testing.assert_allclose(chances.sum(axis=1), 1)
+
+
 def test_a_formula_gives_the_regression_of_the_library(run, tmp_path):
     table = bnp.datasets.load_mcycle().assign(helmet=np.resize(["1.1", "1.10"], 133))
     table.assign(note="a").to_csv("data.csv", index=False)

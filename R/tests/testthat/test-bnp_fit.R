@@ -130,7 +130,7 @@ test_that("answers past follow-up warn, and the restricted mean is the area unde
   drawn <- plot(times)
   expect_equal(max(drawn$data$x), 300)
   expect_match(drawn$labels$caption, "Follow-up of days ends at 300")
-  expect_output(print(summary(quick(days ~ factor(sex), cut))), "restricted mean up to 300")
+  expect_output(print(summary(quick(days ~ factor(sex), cut))), "restricted mean of days up to 300")
 })
 
 test_that("the plots show the fit's own numbers", {
