@@ -64,4 +64,4 @@ def run(options: Namespace, sets: int) -> None:
     for title, trials in {"known errors": errors, "survey weights": surveys}.items():
         names = [name for name in trials if selected(f"{title} {name}", options)]
         rows = [row for name in names for row in tabulated(name, repeat(trials[name], sets))]
-        show(f"With {title}: {sets} sets", rows, 2)
+        show(f"With {title}: {sets} sets", rows)

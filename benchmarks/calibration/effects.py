@@ -99,4 +99,4 @@ def trial(name: str, seed: int) -> Results:
 def run(options: Namespace, sets: int) -> None:
     names = [name for name in TRIALS if selected(f"effects {name}", options)]
     rows = [row for name in names for row in tabulated(name, repeat(partial(trial, name), sets))]
-    show(f"Effects: {sets} sets", rows, 2)
+    show(f"Effects: {sets} sets", rows)

@@ -31,7 +31,7 @@ def judged(interval: pd.Series, truth: float, peer: Any = None, null: float = 0)
 
 def tabulated(name: str, results: list[dict[str, dict[str, float]]]) -> list[dict[str, Any]]:
     """Gives a row for each thing that the trials estimated, with its mean figures."""
-    means = {what: pd.DataFrame([found[what] for found in results]).mean() for what in results[0]}
+    means = {what: pd.DataFrame([found[what] for found in results]).mean().round(2) for what in results[0]}
     return [{"Data": name, "Of": what, **figures} for what, figures in means.items()]
 
 

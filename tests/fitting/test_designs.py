@@ -81,6 +81,9 @@ def test_a_treatment_whose_effect_levels_off_has_its_own_curve():
     made = fit("y ~ time * treated", data=table, subject="id")
     gaps = np.subtract(*(made.conditional_mean({"time": times, "treated": t}) for t in (1, 0)))
     np.testing.assert_allclose(np.diff(gaps), np.diff(rise(times)), atol=0.3)
+    lacking = fit(FORMULA, data=table, subject="id").checks()["message"]["residuals"]
+    assert "slopes in 'time' differ with 'treated'" in lacking
+    assert not any("slopes" in each.checks()["message"]["residuals"] for each in (made, waves()))
 
 
 def test_new_subjects_are_placed_by_all_their_rows():

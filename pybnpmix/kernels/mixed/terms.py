@@ -28,6 +28,12 @@ def _is_time(values: Floats, covariates: pd.DataFrame) -> bool:
     return bool(follows and len(np.unique(values)) > 2)
 
 
+def interacting(x: Floats, time: int) -> list[int]:
+    """Finds the columns of a design whose product with that of time is in it too."""
+    others = (a for a in range(1, x.shape[1]) if a != time)
+    return [a for a in others if (x == x[:, [a]] * x[:, [time]]).all(axis=0).any()]
+
+
 def rough_coefficients(family: Any, data: Dataset) -> Floats:
     """Fits each subject's residuals from least squares by a ridge regression, whose penalty is one row's."""
     assert data.study.subject is not None
@@ -75,9 +81,5 @@ def random_terms(data: Dataset) -> dict[str, Any]:
     slopes = [time, *changing()[:_SLOPES]]
     if len(knots) < 3:
         return {"slopes": slopes}
-    curved = [
-        name
-        for name, own in columns.items()
-        if name != time and (data.x == (own * columns[time])[:, None]).all(axis=0).any()
-    ]
+    curved = [data.x_names[a] for a in interacting(data.x, data.x_names.index(time))]
     return {"slopes": slopes, "knots": knots, "bends": _bends(data, slopes, knots), "curved": curved}

@@ -1,9 +1,12 @@
 """Whether the rows were sampled as the model says: independently, or as their subjects or errors have it."""
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtr, ndtri, stdtrit
 
+from pybnpmix.families.mixed import MixedFamily
 from pybnpmix.inputs import remedies
+from pybnpmix.kernels.mixed.kernel import OWN_COEFFICIENTS
+from pybnpmix.kernels.mixed.terms import interacting
 from pybnpmix.posterior.checks.finding import FALSE_ALARM, NEGLIGIBLE_SHARE, Finding
 from pybnpmix.posterior.checks.predictive import kuiper_limit
 from pybnpmix.posterior.posterior import Posterior
@@ -37,6 +40,34 @@ def check_neighbours(posterior: Posterior) -> Finding | None:
         f"measurements of one subject, the intervals are wrong, so give {remedies.argument('subject')}. If "
         "they are a series in time, the intervals are too narrow. If the table was merely sorted, shuffle "
         "its rows.",
+    )
+
+
+def slopes_fault(posterior: Posterior) -> Finding | None:
+    """Regresses the subjects' slopes on their fixed covariates, and fails if the formula lacks a product.
+
+    Each subject's own curve would hide that from the residuals.
+    """
+    data, family = posterior.data, getattr(posterior.family, "unlinked", None)
+    if not isinstance(family, MixedFamily) or len(family.random) < 2 or not len(posterior.draws):
+        return None
+    assert data.x is not None
+    x, time = data.x[data.study.first_rows], family.random[1]
+    fixed = np.flatnonzero((x[data.study.subject] == data.x).all(axis=0))
+    tested, df = ~np.isin(fixed, [0, *interacting(data.x, time)]), len(x) - len(fixed)
+    if df < 1 or not tested.any():
+        return None
+    slopes, x = posterior.draws.traces[OWN_COEFFICIENTS][..., 1].mean(axis=0), family.design(x)[:, fixed]
+    inverse = np.linalg.pinv(x)
+    errors = np.sqrt((inverse**2).sum(axis=1) * ((slopes - x @ (inverse @ slopes)) ** 2).sum() / df)
+    scores = tested * np.abs(inverse @ slopes) / np.maximum(errors, np.finfo(float).eps)
+    if scores.max() <= -stdtrit(df, FALSE_ALARM / 2 / tested.sum()):
+        return None
+    return Finding(
+        False,
+        f"The subjects' slopes in {data.x_names[time]!r} differ with "
+        f"{data.x_names[fixed[scores.argmax()]]!r}, whose effect the formula holds constant, so that effect "
+        "is misleading. Add the product of the two covariates, as in y ~ time * treatment.",
     )
 
 

@@ -12,7 +12,7 @@ from pybnpmix.posterior.checks.levels import check_levels
 from pybnpmix.posterior.checks.patterns import check_patterns
 from pybnpmix.posterior.checks.predictive import check_predictive
 from pybnpmix.posterior.checks.replicates import replicates_of, score_replicates
-from pybnpmix.posterior.checks.sampling import check_neighbours, check_shape
+from pybnpmix.posterior.checks.sampling import check_neighbours, check_shape, slopes_fault
 from pybnpmix.posterior.checks.spread import check_spread
 from pybnpmix.posterior.checks.ties import check_ties
 from pybnpmix.posterior.posterior import Posterior
@@ -31,7 +31,7 @@ def _run_checks(posterior: Posterior) -> dict[str, Finding]:
         "separation": modelled and check_hidden(modelled),
         "ties": None if posterior.data.study.se is not None else check_ties(posterior),
         "predictive": check_predictive(numeric) if numeric else check_shape(posterior),
-        "residuals": check_patterns(posterior),
+        "residuals": slopes_fault(posterior) or check_patterns(posterior),
         "independence": check_neighbours(posterior),
         "levels": replicates and check_levels(replicates),
         "agreement": check_agreement(posterior),
