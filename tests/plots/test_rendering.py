@@ -146,7 +146,9 @@ MAKERS = {
     "untidy responses": lambda: quick_fit(untidy()[["cost", "grade"]], untidy()["size"]),
     "unordered response": lambda: quick_fit(untidy()["town"], untidy()[["size", "grade"]]),
     "subjects": lambda: quick_fit("weight ~ day + C(diet)", data=data.load_chicks(), subject="chick"),
-    "subjects by level": lambda: quick_fit(untidy()["cost"], untidy()[["town"]], subject=np.arange(160) // 4),
+    "subjects by level": lambda: quick_fit(
+        untidy()["cost"], untidy()[["town"]], subject=np.arange(160) // 4, na="omit"
+    ),
     "known errors": lambda: quick_fit(pd.Series(noise(3), ODD), se=[0.5, 1, 2]),
     "many known errors": lambda: quick_fit(noise(90), np.arange(90.0), se=np.full(90, 0.5)),
     "survey": lambda: quick_fit(untidy()[["size", "town"]], survey_weights=1 + np.arange(160) % 4),
