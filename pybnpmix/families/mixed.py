@@ -98,13 +98,14 @@ class MixedFamily(RegressionFamily):
 
     def terms(self, x: Floats) -> Floats:
         """Gives (..., d) the terms of design rows. Beyond the knots, the curves go on as lines."""
-        lines, split = self.design(x)[..., self._columns], len(self.random)
+        design, split = self.design(x), len(self.random)
+        lines = design[..., self._columns]
         if not self.curves:
             return lines
         time = x[..., self.random[1]]
         within = np.clip(time, self.knots[0], self.knots[-1])
         curves = self._spline(within) + (time - within)[..., None] * self._spline(within, 1)
-        products = [self.design(x)[..., [a]] * curves * self.decay / EFFECT_SD for a in self.curved]
+        products = [design[..., [a]] * curves * self.decay / EFFECT_SD for a in self.curved]
         return np.concatenate([lines[..., :split], curves, lines[..., split:], *products], axis=-1)
 
     def standardise(self, y: Floats, x: Floats | None) -> Floats:

@@ -39,7 +39,6 @@ from pybnpmix.weights.pitman_yor import DirichletProcess
 
 #: The strength is near 0 but has a long tail: a component has to earn its place, yet there may be dozens.
 WEIGHTS = DirichletProcess(strength_prior=(0.1, 8.0))
-SUBJECT_WEIGHTS = DirichletProcess()
 #: A share of the rows that is few. Fewer copies move no estimate by much, and only the summary tells of them.
 #: Fewer negative values among times look like mistakes.
 _NOTABLE = 0.05
@@ -57,12 +56,12 @@ Scales = dict[str, Scale]
 
 
 def choose_weights(data: Dataset) -> Weights:
-    """Chooses the weights. One column, or censored values, get a fixed strength.
+    """Chooses the weights. One column, censored values or subjects get a fixed strength.
 
     They seldom demand a second component, and the bands of a single one would be too narrow.
     """
     if data.study.subject is not None:
-        return SUBJECT_WEIGHTS
+        return DirichletProcess()
     if data.x is not None:
         return KernelWeights()
     if data.group is not None:

@@ -5,7 +5,6 @@ All of it follows from a formula for the cost of a sweep. No clock is read, so a
 
 import math
 from dataclasses import dataclass
-from typing import cast
 
 import numpy as np
 
@@ -46,9 +45,9 @@ def sweep_cost(run: Run, components: float) -> float:
     """Adds up the nanoseconds of one chain's sweep: for the rows, their latent values and the matrices."""
     # The coefficients are rounded from the timed steps of sweeps on real tables of 2 to 30 columns.
     assert run.model is not None and run.family is not None
-    if (subjects := run.data.study.subjects) is not None:
-        q, d = cast(MixedFamily, run.family.unlinked).q, run.family.d
-        return (len(subjects) + 3 * components) * (300 + 2 * q**3 + q * d**2 / 6) + 20 * run.n_rows
+    if isinstance(family := run.family.unlinked, MixedFamily):
+        q, d = family.q, family.d
+        return (len(run.data.units) + 3 * components) * (300 + 2 * q**3 + q * d**2 / 6) + 20 * run.n_rows
     data, p = run.data.distinct, run.family.width - sum(column.alike for column in run.data.columns)
     n, data = run.total_rows or len(data.y), data.take(some_rows(len(data.y)))
     bounds = run.model.kernel.bounds(run.family, data, run.model.prior)
@@ -89,9 +88,8 @@ class Effort:
         assert run.family is not None
         ess, chains = self.goal.ess, self.chains
         components = run.draws.n_clusters.mean() if len(run.draws) else self.components
-        own = (
-            len(run.data.units) * getattr(run.family.unlinked, "q", 0) * (run.data.study.subject is not None)
-        )
+        family = run.family.unlinked
+        own = len(run.data.units) * family.q if isinstance(family, MixedFamily) else 0
         room = _BYTES / (run.n_labelled + 8 * (components + 2) * run.family.atom_size + _DEAR * own)
         small = min(_SMALL_CELLS / run.data.distinct.y.size, _SMALL_DRAWS) if run.data.x is None else 0
         if run.partly_labelled:  # its draws are nearly independent, so a few more may reach the goal

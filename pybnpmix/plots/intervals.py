@@ -19,7 +19,7 @@ from pybnpmix.posterior.study_facts import pooled_table
 from pybnpmix.posterior.true_values import true_values
 
 #: The most lines, and the inches of each; the most panels.
-_LINES, _LINE, _PANELS = 40, 0.24, 12
+LINES, _LINE, _PANELS = 40, 0.24, 12
 
 
 def _level(sheet: Sheet) -> float:
@@ -50,7 +50,7 @@ def effects(fits: Fits, sheet: Sheet) -> None:
     table, named = covariates.table(fit), sheet.options.covariate
     names = list(table)[:COVARIATES] if named is None else covariates.chosen(fit, sheet)
     every, measures = read_contrasts(table, names), read_measures(fit)
-    contrasts, panels = every[:_LINES], measures[:_PANELS]
+    contrasts, panels = every[:LINES], measures[:_PANELS]
     frame = effect_table(fit, contrasts, panels, "difference", level).rename(columns={"response": "panel"})
     if len(panels) > 1:
         sheet.facet([measure.label for measure in panels], "fixed" if fit.univariate else "free_x")
@@ -64,7 +64,7 @@ def effects(fits: Fits, sheet: Sheet) -> None:
     sheet.note(
         f"Effects with their {percent(level)} intervals, averaged over the other covariates.", first=True
     )
-    if len(every) > _LINES or len(measures) > _PANELS or (named is None and len(names) < table.shape[1]):
+    if len(every) > LINES or len(measures) > _PANELS or (named is None and len(names) < table.shape[1]):
         sheet.note("The first of the effects are drawn; fit.effects() has them all.")
 
 
@@ -74,9 +74,9 @@ def forest(fits: Fits, sheet: Sheet) -> None:
     true, y, se = true_values(fit, level), fit.data.y[:, 0], fit.data.study.se
     assert se is not None
     rows = np.arange(len(y))
-    if len(rows) > _LINES:
+    if len(rows) > LINES:
         rows = np.argsort(-true["estimate"].to_numpy(), kind="stable")[
-            np.union1d(evenly(len(y), _LINES - 2), [0, len(y) - 1])
+            np.union1d(evenly(len(y), LINES - 2), [0, len(y) - 1])
         ]
         sheet.note(
             f"These {len(rows)} of the {len(y):,} rows are evenly spaced in the order of their true values."

@@ -38,8 +38,6 @@ from pybnpmix.posterior.trajectories import time_of
 
 #: With more rows, no default plot waits for the partition. With more groups, panels give way to ridges.
 MANY_ROWS, MANY_GROUPS = 10_000, 30
-#: With more rows that have standard errors, their density says more than a line for each.
-FEW_STUDIES = 40
 #: With so many columns, no two of them show the clusters.
 MANY_COLUMNS = 5
 
@@ -296,7 +294,7 @@ def _preferences(fits: Fits, options: Options) -> list[str]:
             order = ["projection", *order] if options.show_clust is not False else order
         if fit.run.latent_classes and options.dimension is None and len(shown) > 2:
             order = ["profile", *order]
-    order = ["trajectories", *["forest"] * (fit.n_rows <= FEW_STUDIES and not fit.regression), *order]
+    order = ["trajectories", *["forest"] * (fit.n_rows <= intervals.LINES and not fit.regression), *order]
     if times == shown[:1] == shown and not fit.regression:
         order = ["survival", *order]
     labels_only = ["n_clusters", "sizes"] if large else ["sizes", "n_clusters"]

@@ -12,7 +12,8 @@ from pybnpmix.inputs import dtypes, remedies, validate
 from pybnpmix.inputs.messages import listing
 from pybnpmix.numerics.arrays import Floats, Ints
 
-#: A number moves in at most so many steps, and each step moves at least so many rows.
+#: A number moves in at most so many steps, each of which reads the draws again. A step moves at least so
+#: many rows, so that one in a gap of the data still averages over the other covariates.
 _STEPS, _LEAST_ROWS = 3, 10
 
 

@@ -36,7 +36,7 @@ def _change(mixtures: Mixtures, measure: Measure, scale: str, before: Floats, af
     x = np.vstack([before, after])
     values = mixtures.read(measure.reading, Points(np.full((len(x), 1), measure.at), x))
     averages = values.reshape(len(values), 2, -1).mean(axis=2)
-    if scale == "ratio" and (averages <= 0).mean() > 0.01:
+    if scale == "ratio" and (averages <= 0).mean() > 0.01:  # fewer draws lie beyond an interval's end
         raise ValueError(
             f"A ratio needs positive values, but {measure.words} can be zero or less. Use "
             f"{remedies.argument('scale', 'difference')}."

@@ -38,18 +38,18 @@ from pybnpmix.observations.dataset import Dataset
 _STEP = 3.0
 
 
-@native
-def _log_lik(k: State, atom: Vec, tile: Mat, count: int, out: Vec) -> None:
-    """A tile holds y, the design and se²."""
-    own = 1.0 / atom[1 + k.d] ** 2
-    for i in range(0, count, LANES):
-        residual, variance = residuals(after(atom, 1), tile, i, k.d), own + load(tile[1 + k.d], i)
-        store(out, i, -0.5 * (LOG_2PI + log(variance) + residual * residual / variance))
-
-
 @helper
 def _variance(k: State, atom: Vec) -> float:
     return 1.0 / atom[1 + k.d] ** 2
+
+
+@native
+def _log_lik(k: State, atom: Vec, tile: Mat, count: int, out: Vec) -> None:
+    """A tile holds y, the design and se²."""
+    own = _variance(k, atom)
+    for i in range(0, count, LANES):
+        residual, variance = residuals(after(atom, 1), tile, i, k.d), own + load(tile[1 + k.d], i)
+        store(out, i, -0.5 * (LOG_2PI + log(variance) + residual * residual / variance))
 
 
 @helper
