@@ -42,6 +42,7 @@ from pybnpmix.posterior.run import Run
 from pybnpmix.posterior.summary import Summary, heading, summarise
 from pybnpmix.posterior.true_values import true_values
 from pybnpmix.running.chains import Execution, Stopped, complete
+from pybnpmix.running.rounds import next_round
 from pybnpmix.shards.collection import is_collection
 from pybnpmix.shards.predicting import predict_lazily
 
@@ -787,7 +788,7 @@ class BNPdens:
         draw = replace(run.draws.between(best, best + 1), chain=np.zeros(1, np.int64))
         given = {name: value for name, value in run.given.items() if name == "elbo"}
         schedule = replace(run.schedule, nchains=1)
-        return BNPdens(run.with_draws(draw, schedule=schedule, states=(), given=given))
+        return BNPdens(run.with_draws(draw, schedule=schedule, states=(), given=given, limit=None))
 
     def resume(
         self,
@@ -800,7 +801,8 @@ class BNPdens:
     ) -> "BNPdens":
         """A new fit whose chains are longer by ``niter`` sweeps, exactly as if they had never stopped.
 
-        Without ``niter``, an interrupted fit is taken to its planned end. The other arguments are those of
+        Without ``niter``, an interrupted fit is taken to its planned end, through any rounds that `fit`
+        had left. The other arguments are those of
         `fit_mixture`.
 
         >>> import pybnpmix as bnp
@@ -812,14 +814,14 @@ class BNPdens:
             raise ValueError("This fit has no chain to continue. Start a new one from it, with init=fit.")
         if run.sharded:
             raise ValueError(f"This fit does not hold its rows, which were sharded. {_again()}")
-        if niter is None and run.finished:
+        if niter is None and run.finished and run.limit is None:
             raise ValueError(
                 "This fit has finished. Say how many more sweeps to run: "
                 f"{remedies.phrase('resume_for', remedies.phrase('sweeps'))}."
             )
         if niter is not None:
             more = limits.count("niter", niter, limits.SWEEPS - self.niter)
-            run = replace(run, schedule=replace(run.schedule, niter=self.niter + more))
+            run = replace(run, schedule=replace(run.schedule, niter=self.niter + more), limit=None)
         how = Execution(threads, executor, checkpoint, 1 if progress and not run.quiet else None)
         return finish(run.with_draws(run.draws), how)
 
@@ -863,13 +865,19 @@ def interruption(run: Run) -> Interrupted:
 
 
 def finish(run: Run, how: Execution) -> BNPdens:
-    """Run the chains to their end."""
+    """Runs the chains to their end, which for `fit` is that of its last round."""
     try:
-        run = complete(run, how)
-    except Stopped as stop:
-        raise interruption(stop.run) from None
-    warn_of_collapse(run)
-    return BNPdens(run)
+        with how.reporting("Sampling") as how:
+            while True:
+                run = complete(run, how)
+                warn_of_collapse(run)
+                result = BNPdens(replace(run, limit=None))
+                if (following := next_round(run, posterior_of(result), how)) is None:
+                    return result
+                run = following
+                del result  # so that two rounds' draws are never held at once
+    except KeyboardInterrupt as stop:
+        raise interruption(stop.run if isinstance(stop, Stopped) else run) from None
 
 
 def load(

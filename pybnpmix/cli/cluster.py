@@ -1,7 +1,9 @@
 """With --scheduler: Parquet files that the workers of a Dask cluster read, and the labels that they write."""
 
+import copy
 import glob
 import os
+import posixpath
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -14,7 +16,7 @@ from pybnpmix.inputs import remedies
 from pybnpmix.observations.study import ARGUMENTS
 from pybnpmix.posterior.posterior import posterior_of
 from pybnpmix.result import BNPdens
-from pybnpmix.shards.predicting import label_lazily
+from pybnpmix.shards.predicting import Tabulator
 
 #: The flags that need the table in one place.
 _IN_MEMORY = (
@@ -22,6 +24,7 @@ _IN_MEMORY = (
     *("censored", "interval", "group", "formula", "imputed"),
 )
 _FIRST_ROWS = 1000
+_ENDINGS = (".parquet", ".parq", ".pq")
 
 
 def _absolute(path: str) -> str:
@@ -56,7 +59,7 @@ def connected(args: Namespace, folder: str | None) -> Iterator[tuple[Any, Any]]:
     except (ValueError, OSError) as error:
         raise ValueError(f"With --scheduler, DATA must be Parquet, but {args.data} is not: {error}") from None
     if not len(frame.columns):
-        raise ValueError(f"{args.data} holds no file that ends in .parquet, .parq or .pq.")
+        raise ValueError(f"{args.data} holds no file that ends in {' or '.join(_ENDINGS)}.")
     try:
         client = Client(args.scheduler)
     except (OSError, ValueError) as error:
@@ -82,5 +85,41 @@ def with_types(frame: Any, words: list[str], like: pd.DataFrame) -> Any:
     return frame.map_partitions(_with_types, words, meta=like.iloc[:0]) if words else frame
 
 
-def write_labels(fit: BNPdens, frame: Any, na: str | None, folder: str) -> None:
-    label_lazily(posterior_of(fit), frame, na == "omit").to_parquet(_absolute(folder))
+def _label(
+    piece: Any, schema: Any, job: Tabulator, words: list[str], key: tuple[str, int], path: str
+) -> None:
+    """Writes the labels of one row group. ``key`` is its file's name, and the number of its first row."""
+    rows = _with_types(piece.to_table(schema=schema).to_pandas(), words)
+    labels = job.of(rows.set_axis(pd.RangeIndex(key[1], key[1] + len(rows))))
+    labels = labels.assign(file=key[0], row=labels.index).set_axis(rows.index[labels.index - key[1]])
+    if len(rows):
+        labels.astype({"file": "string"}).to_parquet(path, index=not isinstance(rows.index, pd.RangeIndex))
+
+
+def write_labels(fit: BNPdens, client: Any, args: Namespace, folder: str) -> None:
+    """Writes the labels in files that are named after those of DATA.
+
+    Dask reads part.2 before part.10, and pandas after it. Either then reads both folders in one order.
+    """
+    import pyarrow.dataset
+    from fsspec.core import get_fs_token_paths, url_to_fs
+
+    system, _, found = get_fs_token_paths(_absolute(args.data))
+    files = sorted(f for path in found for f in system.find(path) if f == path or f.endswith(_ENDINGS))
+    source = pyarrow.dataset.dataset(files, filesystem=system, partitioning="hive")
+    job = Tabulator.reading(posterior_of(fit), args.na == "omit")
+    job.reader.require_columns(source.schema.empty_table().to_pandas())
+    target, place = url_to_fs(_absolute(folder))
+    target.makedirs(place)
+    sent = client.submit(copy.copy, job, pure=False)  # so that it goes to each worker once
+    root, first, tasks = posixpath.commonpath([posixpath.dirname(f) for f in files]), 1, []
+    for fragment in source.get_fragments():
+        name = posixpath.relpath(fragment.path, root)
+        for number, piece in enumerate(fragment.split_by_row_group()):
+            path = f"{_absolute(folder)}/{name.replace('/', '.')}.{number:06d}.parquet"
+            words = getattr(args, "types", [])
+            tasks.append(
+                client.submit(_label, piece, source.schema, sent, words, (name, first), path, pure=False)
+            )
+            first += piece.row_groups[0].num_rows
+    client.gather(tasks)

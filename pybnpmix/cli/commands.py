@@ -200,7 +200,7 @@ def _fit_on_cluster(args: Namespace) -> None:
         frame = cluster.with_types(frame, args.types, like)
         result = _finish(args, lambda: bnp.fit(frame, executor=client, **options))
         if folder is not None:
-            cluster.write_labels(result, frame, args.na, folder)
+            cluster.write_labels(result, client, args, folder)
 
 
 def fit(args: Namespace) -> None:
@@ -212,6 +212,8 @@ def fit(args: Namespace) -> None:
         )
     labels = [args.group, args.subject, *reading.formula_factors(args.formula)]
     table = reading.load_table(args, lambda name: name in labels or declaring.has_levels(args.types, name))
+    if args.formula:
+        args.formula, table = reading.with_response(args.formula, table)
     table, options = _fit_arguments(args, table, labels)
     _finish(args, lambda: bnp.fit(args.formula or table, data=table if args.formula else None, **options))
 
@@ -291,8 +293,8 @@ def predict(args: Namespace) -> None:
     if args.scheduler is not None:
         if args.out is None or fit.regression or fit.dep:
             raise ValueError("--scheduler needs --out FOLDER, and a fit without covariates or groups.")
-        with cluster.connected(args, args.out) as (_, frame):
-            return cluster.write_labels(fit, frame, args.na, args.out)
+        with cluster.connected(args, args.out) as (client, _):
+            return cluster.write_labels(fit, client, args, args.out)
     rows, where = tables.new_rows(fit, reading.load_new_rows(args, fit), args.group, args.na)
     table = tables.prediction_table(fit, rows, where)
     if args.imputed is not None:

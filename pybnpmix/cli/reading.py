@@ -63,14 +63,22 @@ def formula_factors(formula: str | None) -> list[str]:
     return []
 
 
-def formula_columns(formula: str, table: pd.DataFrame) -> tuple[list[str], list[str]]:
-    """The columns that a formula uses, and those of them that are its responses."""
-    from pybnpmix.inputs.formulas.model import read_formula, response_variables
+def with_response(formula: str, table: pd.DataFrame) -> tuple[str, pd.DataFrame]:
+    """Makes the column of a response that the formula censors."""
+    from pybnpmix.inputs.formulas.censoring import with_censored
 
     if "~" not in formula:
         raise ValueError(
             f'--formula must have the response, a ~ and the covariates, as in "y ~ x": {formula}'
         )
+    text, table = with_censored(without_subject(formula, table.columns)[0], table)
+    return f"{text.partition('~')[0]}~{formula.partition('~')[2]}", table
+
+
+def formula_columns(formula: str, table: pd.DataFrame) -> tuple[list[str], list[str]]:
+    """The columns that a formula uses, and those of them that are its responses."""
+    from pybnpmix.inputs.formulas.model import read_formula, response_variables
+
     formula, subject = without_subject(formula, table.columns)
     used = read_formula(formula, as_table(table, "DATA"))[0]
     return [*used.frame, *filter(None, [subject])], response_variables(formula, used)

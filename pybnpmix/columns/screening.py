@@ -141,17 +141,19 @@ def in_roles(table: Table, roles: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def screen(
-    table: Table, declared: Collection[str], roles: Mapping[str, Table] | None = None, chosen: bool = False
+    table: Table,
+    declared: Collection[str],
+    roles: Mapping[str, Table] | None = None,
+    chosen: bool = False,
+    identifiers: Collection[str] = (),
 ) -> dict[str, Reason]:
     """Finds the columns of a table to leave out, and raises if that leaves none."""
     frame, held = table.frame, in_roles(table, roles or {})
-    reasons = (
-        unusable(frame, declared, frame.shape[1] - sum(why != "group" for why in held.values()) == 1, chosen)
-        | held
-    )
-    if (
-        len(reasons) == frame.shape[1]
-    ):  # then one row, or constants or serial numbers alone, are still a table
+    alone = frame.shape[1] - sum(why != "group" for why in held.values()) == 1
+    known: dict[str, Reason] = dict.fromkeys(identifiers, "identifier")
+    reasons: dict[str, Reason] = unusable(frame, declared, alone, chosen) | known | held
+    # One row, or constants or serial numbers alone, are still a table.
+    if len(reasons) == frame.shape[1]:
         reasons = {name: why for name, why in reasons.items() if why not in ("constant", "identifier")}
     if len(reasons) == frame.shape[1]:
         raise ValueError(f"No column is left to fit. {left_out_note(reasons, frame)}")

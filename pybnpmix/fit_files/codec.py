@@ -104,6 +104,8 @@ def encode(run: Run) -> tuple[dict[str, Any], dict[str, Any]]:
                 arrays[f"family/{name}"] = np.stack([scaling.centre, scaling.scale])
     if run.goal is not None:
         document["goal"] = asdict(run.goal)
+    if run.limit is not None:
+        document["limit"] = run.limit
     if factors := [column.factors for column in run.data.columns if column.factors is not None]:
         arrays["factors"] = np.vstack(factors)
     if run.data.originals is not None:
@@ -247,6 +249,7 @@ def decode(
             seconds=document["seconds"],
             given=given,
             goal=Goal(**document["goal"]) if "goal" in document else None,
+            limit=document.get("limit"),
             watched=arrays.get("watched"),
             total_rows=document.get("total_rows"),
             partition=SavedPartition(**saved) if (saved := under("partition", arrays)) else None,

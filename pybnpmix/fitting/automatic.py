@@ -1,8 +1,4 @@
-"""`fit`: the package chooses the model, and runs in rounds until the answers have settled.
-
-Each round doubles the length of the chains and keeps only its own draws, so the first half is always burn-in
-and memory does not grow.
-"""
+"""`fit`: the package chooses the model, and runs in rounds until the answers have settled."""
 
 import os
 from dataclasses import replace
@@ -15,23 +11,19 @@ from pybnpmix.columns.column import Kind, read_types
 from pybnpmix.fit_files.checkpoint import Checkpoint
 from pybnpmix.fitting.beginning import begun, best_pieces
 from pybnpmix.fitting.choosing import automatic_model, latent_classes, saved_model, with_copies
-from pybnpmix.fitting.effort import USUAL_ESS, Effort
 from pybnpmix.fitting.large import LARGE, SAMPLER, is_large, watching
 from pybnpmix.fitting.mcmc import unstarted
 from pybnpmix.fitting.sharded import begin_sharded, spread_rows
 from pybnpmix.inputs import limits, remedies, validate
-from pybnpmix.inputs.messages import count, warn
+from pybnpmix.inputs.messages import count
 from pybnpmix.observations.dataset import Dataset
 from pybnpmix.observations.preparing import prepare
-from pybnpmix.posterior.checks.settling import faults, goal_reached
-from pybnpmix.posterior.monte_carlo import density_size
-from pybnpmix.posterior.posterior import Posterior, posterior_of
 from pybnpmix.posterior.run import Goal, Run, Schedule
-from pybnpmix.result import BNPdens, finish, interruption
+from pybnpmix.result import BNPdens, finish
 from pybnpmix.running.chains import Execution
+from pybnpmix.running.effort import Effort
 from pybnpmix.samplers.model import Model
 from pybnpmix.shards.collection import is_collection
-from pybnpmix.warnings import FitWarning
 
 
 def choose(data: Dataset, declared: dict[str, Kind], resolution: Any) -> tuple[Dataset, Model]:
@@ -135,9 +127,10 @@ def fit(
     how = Execution(threads, executor, checkpoint, 1 if validate.flag("progress", progress) else None)
     saved = None if checkpoint is None else Checkpoint(Path(checkpoint).expanduser()).saved_round()
 
-    def planned(run: Run, components: float | None = None) -> tuple[Run, Effort]:
+    def planned(run: Run, components: float | None = None) -> Run:
         effort = Effort.of(run, goal, components)
-        return replace(run, goal=goal, schedule=saved or effort.schedule(run, effort.first)), effort
+        schedule = saved or effort.schedule(run, effort.first)
+        return replace(run, goal=goal, schedule=schedule, limit=effort.limit)
 
     with how.reporting("Choosing the model") as how:
         for name in (name for name, value in study.items() if value is not None and is_collection(y)):
@@ -147,8 +140,7 @@ def fit(
             )
         if (spread := spread_rows(y, x, group, data, how)) is not None:
             if spread.n > LARGE:
-                run, how = begin_sharded(spread, declared, resolution, na, seed, how, lambda r: planned(r)[0])
-                return _settle(run, how, planned(run)[1])
+                return finish(*begin_sharded(spread, declared, resolution, na, seed, how, planned))
             y, data = spread.whole(), None
         dataset = prepare(y, x, group, data=data, na=na, types=declared, study=study)
         if dataset.x is not None and dataset.group is not None:
@@ -163,45 +155,7 @@ def fit(
         run = unstarted(dataset, model, Schedule(1), None, seed, how)
         how.bar.doing("Starting")
         if run.model is not None and run.model.weights.gated:
-            run, effort = planned(run, sum(pieces := best_pieces(run)) / 2)
-            return _settle(begun(run, pieces, how), how, effort)
-        run, effort = planned(watching(run) if is_large(dataset) else run)
-        return _settle(begun(run, [None], how), how, effort)
-
-
-def _shortfall(posterior: Posterior, goal: Goal) -> list[str]:
-    """Says what has not settled; or else that the user's own limit came before the size that they set."""
-    if (found := faults(posterior)) or goal.max_sweeps is None or goal.ess <= USUAL_ESS:
-        return found
-    return [
-        f"The density has not settled to an effective size of {goal.ess:g}: it has "
-        f"{density_size(posterior):.0f}. Raise {remedies.argument('max_sweeps')} or leave it out."
-    ]
-
-
-def _settle(run: Run, how: Execution, effort: Effort) -> BNPdens:
-    """Runs round after round, until the goal or the limit is reached."""
-    how.bar.total = max(effort.limit, run.schedule.niter) * run.schedule.nchains
-    while True:
-        result = finish(run, how)
-        posterior = posterior_of(result)
-        run, sweeps = posterior.run, 2 * posterior.schedule.niter
-        how.bar.doing("Checking")
-        try:
-            if goal_reached(posterior):
-                return result
-            if sweeps > effort.limit:
-                if shortfall := _shortfall(posterior, effort.goal):
-                    how.bar.close()
-                    warn(" ".join(["fit stopped at its limit.", *shortfall]), FitWarning)
-                return result
-        except KeyboardInterrupt:
-            raise interruption(run) from None
-        run = replace(
-            run,
-            schedule=replace(effort, chains=run.schedule.nchains).schedule(run, sweeps),
-            draws=run.draws.emptied(),
-        )
-        del result, posterior
-        if how.checkpoint is not None:
-            Checkpoint(Path(how.checkpoint).expanduser()).next_round(run)
+            run = planned(run, sum(pieces := best_pieces(run)) / 2)
+            return finish(begun(run, pieces, how), how)
+        run = planned(watching(run) if is_large(dataset) else run)
+        return finish(begun(run, [None], how), how)

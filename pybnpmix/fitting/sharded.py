@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from pybnpmix.columns.column import require_columns
+from pybnpmix.columns.screening import is_identifier
 from pybnpmix.fit_files.checkpoint import Checkpoint
 from pybnpmix.fitting.choosing import automatic_model, saved_model
 from pybnpmix.fitting.large import SAMPLER
@@ -17,6 +18,7 @@ from pybnpmix.fitting.mcmc import unstarted
 from pybnpmix.fitting.plan import Plan
 from pybnpmix.inputs import remedies
 from pybnpmix.inputs.cells import is_censored, stand_ins
+from pybnpmix.inputs.dtypes import as_floats, kind_of
 from pybnpmix.inputs.messages import count, listing, warn
 from pybnpmix.inputs.table import as_table
 from pybnpmix.numerics.arrays import Ints
@@ -36,6 +38,9 @@ from pybnpmix.warnings import OmittedRowsWarning, SettingWarning
 
 #: How often the model may be chosen again, after rows that it could not take have joined the sample.
 _ATTEMPTS = 8
+#: A counter shows in this many rows, even if they are shuffled: among 10^10, it gives no repeat where 50 are
+#: due.
+_COUNTED = 10**6
 _ONE_INTERVAL = (
     "Sharded rows can have only one column that is censored, a count, ordinal or with a point mass"
 )
@@ -84,6 +89,20 @@ def _choose(data: Dataset, declared: Mapping[str, Any], resolution: Any) -> tupl
     )
 
 
+def _identifiers(spread: Spread, positions: Ints, declared: Mapping[str, Any]) -> list[str]:
+    """Finds the columns that count the rows off, which a sample of them hides."""
+    sample = as_table(spread.take(positions), "y").frame
+    return [
+        name
+        for j, (name, column) in enumerate(sample.items())
+        if name not in declared
+        and kind_of(column) == "numbers"
+        and not (as_floats(column.dropna()) % 1).any()
+        and len(values := spread.leading(j, _COUNTED))
+        and is_identifier(name, values)
+    ]
+
+
 def _pilot_data(spread: Spread, encoding: Encoding, watched: Ints, seed: int) -> Dataset:
     more = np.random.default_rng(seed).choice(spread.n, min(spread.n, PILOT_ROWS - len(watched)), False)
     table = encoding.complete_rows(as_table(spread.take(np.union1d(watched, more)), "y"))
@@ -109,10 +128,11 @@ def begin_sharded(
         seed = Checkpoint(Path(how.checkpoint).expanduser()).saved_seed()
     seed = read_seed(seed)
     positions = watched_rows(spread.n, seed)
+    identifiers = _identifiers(spread, positions, declared)
     for _ in range(_ATTEMPTS):
         with warnings.catch_warnings(record=True) as notes:
             warnings.simplefilter("always")
-            data = prepare(spread.take(positions), na=na, types=declared)
+            data = prepare(spread.take(positions), na=na, types=declared, identifiers=identifiers)
             data = replace(data, omitted=data.omitted[:0])
             data, model = saved_model(data, declared, resolution, how) or _choose(data, declared, resolution)
         run, watched = (

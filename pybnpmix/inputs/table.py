@@ -229,7 +229,7 @@ def _from_polars_column(column: Any) -> pd.Series:
     kind = type(column.dtype).__name__
     if kind in ("Enum", "Categorical"):
         order = column.dtype.categories.to_list() if kind == "Enum" else None
-        return pd.Series(pd.Categorical(column.to_list(), categories=order))
+        return pd.Series(pd.Categorical(column.to_list(), order, ordered=kind == "Enum"))
     if column.dtype.is_float() or (column.dtype.is_integer() and not column.null_count()):
         return pd.Series(column.to_numpy())
     return pd.Series(column.to_list(), dtype=object)

@@ -47,6 +47,7 @@ def prepare(
     kinds: Kinds | None = None,
     types: Mapping[str, Any] | None = None,
     study: Mapping[str, Any] | None = None,
+    identifiers: Collection[str] = (),
 ) -> Dataset:
     """Checks the user's data and copies it into a `Dataset`.
 
@@ -55,6 +56,7 @@ def prepare(
     ``"impute"`` keeps the gaps. Labels are taken in the columns that ``kinds`` calls ordinal or
     categorical. With ``types``, they are taken in any, and useless columns that it does not name are left
     out. ``study`` has the user's ``subject``, ``se`` and ``survey_weights``, if the caller takes them.
+    ``identifiers`` are known to be so from more rows than these.
     """
     if not isinstance(na, str) or na not in ("raise", "omit", "impute"):
         raise ValueError(f'na must be "impute", "raise" or "omit", not {na!r}.')
@@ -65,8 +67,11 @@ def prepare(
         if source is None or x is not None:
             raise ValueError(f"The formula {y!r} takes its variables from a table: pass data=, and not x.")
         from pybnpmix.inputs.formulas import model as formula
+        from pybnpmix.inputs.formulas.censoring import with_censored
 
         y, given = _with_formulas_subject(y, source, given, study is not None)
+        y, frame = with_censored(y, source.frame)
+        source = source if frame is source.frame else replace(source, frame=frame, labels=None)
         tables = {name: _lookup_column(name, value, source) for name, value in given.items()}
         held = screening.in_roles(source.select(formula.dotted(y, source)), tables)
         usable = source.select([name for name in source.frame if name not in held])
@@ -88,7 +93,7 @@ def prepare(
         remedy = "Give one row an observation, and choose some of the columns, such as those that vary most."
         limits.require_within(limits.COLUMNS, tables["y"].frame.shape[1], "y", "columns", remedy)
     responses = formula.response_variables(y, tables["y"]) if is_formula else list(tables["y"].frame.columns)
-    reasons = {} if types is None else dotted | _screen(tables, responses, types, is_formula)
+    reasons = {} if types is None else dotted | _screen(tables, responses, types, is_formula, identifiers)
     if types is None and given and not is_formula:
         reasons = screening.in_roles(tables["y"], tables)
     for name in given if na != "omit" else ():
@@ -145,12 +150,16 @@ def screen_dot(table: Table, dotted: list[str], types: Mapping[str, Any]) -> dic
 
 
 def _screen(
-    tables: dict[str, Table], responses: list[str], types: Mapping[str, Any], is_formula: bool
+    tables: dict[str, Table],
+    responses: list[str],
+    types: Mapping[str, Any],
+    is_formula: bool,
+    identifiers: Collection[str],
 ) -> dict[str, Reason]:
     """Finds the columns to leave out, with a warning. They leave x, whose labels become factors."""
     y, x = tables["y"], tables.get("x")
     require_columns("types", types, [*y.frame.columns, *(() if x is None else x.frame.columns)])
-    reasons = {} if is_formula else screening.screen(y, types, tables)
+    reasons = {} if is_formula else screening.screen(y, types, tables, identifiers=identifiers)
     if x is not None and x.named:
         reasons |= screening.screen(x, types, {n: t for n, t in tables.items() if n != "group"}, chosen=True)
         tables["x"] = x.select([name for name in x.frame.columns if name not in reasons])

@@ -79,6 +79,8 @@ class Run:
     given: dict[str, Any] = field(default_factory=dict)
     #: Only in a result of `fit`.
     goal: Goal | None = None
+    #: While the rounds of `fit` are under way, the most sweeps that they may take a chain to.
+    limit: int | None = None
     #: In a large table, the positions of the rows whose labels the draws keep. They are a uniform sample.
     watched: Ints | None = None
     #: If ``data`` is itself only such a sample, the number of rows that were fitted.

@@ -15,10 +15,11 @@ from pybnpmix.bnpmix import calibrate, fits, generics
 from pybnpmix.bnpmix.grids import misplaced
 from pybnpmix.inputs.messages import listing, warn
 from pybnpmix.inputs.remedies import spoken_by
+from pybnpmix.inputs.rframe import as_frame
 from pybnpmix.partitions import helpers
 from pybnpmix.r import automatic
 from pybnpmix.r.files import read_value
-from pybnpmix.r.frames import import_frame, row_names
+from pybnpmix.r.frames import row_names
 from pybnpmix.r.mapping import export, restore
 from pybnpmix.r.remedies import R
 from pybnpmix.r.serial import serialize
@@ -103,7 +104,7 @@ def _by_position(output: dict[str, Any], key: str, grid: pd.DataFrame, data: pd.
 
 def _table(value: RValue | None, name: str) -> pd.DataFrame:
     """Rows without names are counted from 1, as R shows them."""
-    table = import_frame(value, name, name)
+    table = as_frame(value, name, name)
     return table.set_axis(table.index + 1) if isinstance(table.index, pd.RangeIndex) else table
 
 

@@ -1,12 +1,11 @@
-"""Data frames on their way to R, and back."""
+"""Data frames on their way to R."""
 
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pybnpmix.inputs.cells import censored, is_missing, read_cells
-from pybnpmix.inputs.rframe import as_frame
+from pybnpmix.inputs.cells import is_missing, read_cells
 from pybnpmix.inputs.table import as_table
 from pybnpmix.numerics.arrays import Floats
 from pybnpmix.r.values import RValue, distinct, factor, named_list, numbers, strings, vector
@@ -69,28 +68,11 @@ def _export_column(column: pd.Series) -> RValue:
         return _export_column(seconds).having(
             {"class": ["POSIXct", "POSIXt"], "tzone": getattr(zone, "key", "UTC")}
         )
+    if kind == "m":
+        return _export_column(column.dt.total_seconds()).having({"class": "difftime", "units": "secs"})
     if kind not in "biuf":
         return RValue(np.where(missing, None, strings(column).values))
     values = vector(column.to_numpy(bool if kind == "b" else f"{kind}8", na_value=0)).values
     return RValue(
         np.where(missing, _NA, values) if values.dtype.kind == "f" else np.ma.array(values, mask=missing)
     )
-
-
-def _intervals(value: RValue) -> Any:
-    """A Surv object's status is 0 beyond its time, 1 at it, 2 before it, and 3 between its two times."""
-    kind, matrix = "".join(value.text("type")), value.array().astype(float)
-    if kind not in ("right", "left", "interval"):
-        raise ValueError(
-            f"A Surv column of type {kind!r} cannot be fitted: late entry and competing events are not "
-            'modelled. Use Surv(time, event) with a logical event, or Surv(low, high, type = "interval2").'
-        )
-    time, status = np.where(np.isnan(matrix[:, -1]), np.nan, matrix[:, 0]), matrix[:, -1]
-    status = np.where((status == 0) & (kind == "left"), 2, status)
-    right = np.select([status == 0, status == 3], [np.nan, matrix[:, 1]], time)
-    return censored(left=np.where(status == 2, np.nan, time), right=right).array
-
-
-def import_frame(value: RValue | None, what: str, stem: str) -> pd.DataFrame:
-    """`as_frame`, with each Surv object as a censored column."""
-    return as_frame(value, what, stem, _intervals)

@@ -16,12 +16,12 @@ import pandas as pd
 from pybnpmix.inputs.cells import censored, exact_cells, is_censored, is_missing, read_cells, stand_ins
 from pybnpmix.inputs.design import INTERCEPT
 from pybnpmix.inputs.messages import warn
-from pybnpmix.inputs.rframe import column_names
+from pybnpmix.inputs.rframe import as_frame, column_names
 from pybnpmix.inputs.table import as_table
 from pybnpmix.numerics.arrays import Floats
 from pybnpmix.observations.dataset import Dataset, unless_exact
 from pybnpmix.observations.form import decoded
-from pybnpmix.r.frames import import_frame, named_rows, row_names, with_na
+from pybnpmix.r.frames import named_rows, row_names, with_na
 from pybnpmix.r.layout import Malformed, Reader, require_shape
 from pybnpmix.r.values import RValue, distinct, numbers
 from pybnpmix.warnings import DataWarning
@@ -82,7 +82,7 @@ def read_values(
         if np.isinf(table).any():
             raise Malformed(f"{name} has infinite values")
         return exact_cells(table.reshape(len(table), -1)), value.dimnames(0), value.dimnames(1), {}
-    frame = import_frame(value, name, "y")
+    frame = as_frame(value, name, "y")
     factors = {j: dtype for j, dtype in enumerate(frame.dtypes) if dtype == "category"}
     levels = {frame.columns[j]: tuple(dtype.categories) for j, dtype in factors.items()}
     cells = read_cells(as_table(frame, name), levels)

@@ -201,7 +201,7 @@ def complete(run: Run, how: Execution) -> Run:
             with how.reporting("Sampling") as how:
                 blocks, at_once = _blocks(run, how, list(chains), stop)
                 began, bar = time.perf_counter(), how.bar  # compiling is not sampling
-                bar.total = bar.total or niter * run.schedule.nchains
+                bar.total = bar.total or max(niter, run.limit or 0) * run.schedule.nchains
                 finished = sum(done for done in run.sweeps if done >= niter)
                 _drive_all(
                     lambda c: _drive(c, blocks, folder, chains[c], stop),

@@ -38,7 +38,11 @@ class _Reader:
         if self.data.formula is None:
             flat = points.ndim == 1
             plain = flat or is_array(points)
-            like = np.zeros((1, 1 if flat else points.shape[1])) if plain else points._meta.reindex([0])
+            like = (
+                np.zeros((1, 1 if flat else points.shape[1]))
+                if plain
+                else getattr(points, "_meta", points).reindex([0])
+            )
             as_points(like, "points", self.data.y_names, self.data.named_y, self.data.width)
 
     def blocks(self, partition: Any) -> Iterator[Points]:
@@ -71,10 +75,17 @@ class _Predictor:
 
 
 @dataclass(frozen=True, eq=False)
-class _Tabulator:
+class Tabulator:
+    """Gives each row's cluster, its probability and whether it is an outlier."""
+
     reader: _Reader
     labeller: Labeller
+    #: Whether incomplete rows are dropped.
     omit: bool
+
+    @classmethod
+    def reading(cls, posterior: Posterior, omit: bool) -> "Tabulator":
+        return cls(_Reader(posterior.data, posterior.mixtures.family), Labeller.of(posterior), omit)
 
     def of(self, partition: pd.DataFrame) -> pd.DataFrame:
         if self.omit and len(partition):
@@ -89,11 +100,11 @@ class _Tabulator:
         )
 
 
-def _apply(partition: Any, job: _Predictor | _Tabulator) -> Any:
+def _apply(partition: Any, job: _Predictor) -> Any:
     return job.of(partition)
 
 
-def _mapped(points: Any, job: _Predictor | _Tabulator) -> Any:
+def _mapped(points: Any, job: _Predictor) -> Any:
     """The job is a task of its own, so that it is sent to each worker once."""
     from dask.delayed import delayed
 
@@ -119,10 +130,7 @@ def predict_lazily(posterior: Posterior, points: Any, x: Any, group: Any, partit
     )
     densities = cluster_densities(posterior, partition)
     job = _Predictor(reader, densities, posterior.collapsed_columns, int(clusters), best)
-    return _mapped(whole_rows(points, "points"), job)
-
-
-def label_lazily(posterior: Posterior, frame: Any, omit: bool) -> Any:
-    """Each row's cluster, its probability and whether it is an outlier. ``omit`` drops incomplete rows."""
-    reader = _Reader(posterior.data, posterior.mixtures.family)
-    return _mapped(frame, _Tabulator(reader, Labeller.of(posterior), omit))
+    found = _mapped(whole_rows(points, "points"), job)
+    if not best and not is_array(found):  # the columns are numbered as in memory, but Parquet needs text
+        found.to_parquet = found.rename(columns=str).to_parquet
+    return found

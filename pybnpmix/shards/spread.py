@@ -7,7 +7,9 @@ from operator import attrgetter
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from pybnpmix.inputs.dtypes import as_floats
 from pybnpmix.numerics.arrays import Floats, Ints
 from pybnpmix.shards.chain import ShardedRows
 from pybnpmix.shards.collection import joined, partitions, some_rows
@@ -22,6 +24,10 @@ def _size(found: Shard | Misfits) -> int | Misfits:
 
 def _itself(partition: Any) -> Any:
     return partition
+
+
+def _leading(partition: Any, rows: int, column: int) -> Floats:
+    return as_floats(pd.DataFrame(some_rows(partition, slice(rows), 0)).iloc[:, column].dropna())
 
 
 class Spread:
@@ -47,6 +53,11 @@ class Spread:
         pairs = zip(self._by_partition(positions), self.firsts, strict=True)
         takes = (partial(some_rows, rows=own - first, first=first) for own, first in pairs)
         return joined(self.workers.each(takes, self.held))
+
+    def leading(self, column: int, rows: int) -> Floats:
+        """Gives the numbers that the column at this position has in the first rows."""
+        takes = [partial(_leading, rows=rows - first, column=column) for first in self.firsts if first < rows]
+        return np.concatenate(self.workers.each(takes, self.held[: len(takes)]))
 
     def whole(self) -> Any:
         """All the rows, in this process."""

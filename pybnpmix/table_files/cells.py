@@ -11,6 +11,7 @@ from pybnpmix.inputs import remedies
 from pybnpmix.inputs.messages import warn
 from pybnpmix.table_files import numerals
 from pybnpmix.table_files.options import Options, Unreadable
+from pybnpmix.table_files.writer import unguarded
 from pybnpmix.warnings import DataWarning
 
 _ZERO_LED = re.compile(r"0\d+")
@@ -29,7 +30,7 @@ def named(
     ``frame`` has numbered columns, of which some may be numbers already; ``written`` gives their cells.
     ``likely`` is the decimal mark that the table seems to use.
     """
-    given = dict(enumerate(names))
+    given = dict(enumerate(map(unguarded, names)))
     kept = [j for j in frame.columns if given.get(j) or frame[j].notna().any()]
     index = frame.index
     if names and len(kept) > 1 and not given.get(kept[0]) and _are_row_names(frame[kept[0]]):

@@ -1,19 +1,18 @@
-"""Parquet, Feather, Stata, SPSS and JSON, which say what their columns are, through pandas."""
+"""Parquet, Feather, Stata, SPSS and JSON, which say what their columns are."""
 
 import importlib
 import io
 import json
 import re
-import tempfile
-from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from pybnpmix.inputs import limits
 from pybnpmix.inputs.rvalue import distinct
+from pybnpmix.inputs.value_labels import Codes
 from pybnpmix.table_files.cells import plain_index
+from pybnpmix.table_files.labelled import read_spss, read_stata
 from pybnpmix.table_files.options import Unreadable
 
 _SIGNATURES = {
@@ -39,12 +38,14 @@ def find_format(content: bytes) -> str | None:
     return next((kind for kind, signature in _SIGNATURES.items() if signature.match(content)), None)
 
 
-def read_foreign(content: bytes, kind: str) -> pd.DataFrame:
+def read_foreign(content: bytes, kind: str, codes: Codes) -> pd.DataFrame:
     """The table in a file of a kind that `find_format` gave."""
     try:
-        return _tidy(
-            {"Parquet": _parquet, "Feather": _feather, "Stata": _stata, "SPSS": _spss}[kind](content)
-        )
+        if kind == "Stata":
+            return _tidy(read_stata(content, codes))
+        if kind == "SPSS":
+            return _tidy(read_spss(require_extra("pyreadstat", "spss", "an SPSS file"), content, codes))
+        return _tidy(_parquet(content) if kind == "Parquet" else _feather(content))
     except (MemoryError, ImportError, limits.LimitError):
         raise
     except Exception as error:  # each library has errors of its own
@@ -65,34 +66,6 @@ def _parquet(content: bytes) -> pd.DataFrame:
 def _feather(content: bytes) -> pd.DataFrame:
     require_extra("pyarrow", "parquet", "a Feather file")
     return pd.read_feather(io.BytesIO(content), use_threads=False)
-
-
-def _stata(content: bytes) -> pd.DataFrame:
-    return _labelled(lambda labels: pd.read_stata(io.BytesIO(content), convert_categoricals=labels))
-
-
-def _spss(content: bytes) -> pd.DataFrame:
-    require_extra("pyreadstat", "spss", "an SPSS file")
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "table.sav")
-        path.write_bytes(content)
-        return _labelled(lambda labels: pd.read_spss(path, convert_categoricals=labels))
-
-
-def _labelled(read: Callable[[bool], pd.DataFrame]) -> pd.DataFrame:
-    """A column is a factor if all its values have labels. An age with a label for 99 alone stays numeric."""
-    frame = read(False)
-    try:
-        labelled = read(True)
-    except ValueError:  # two values share a label
-        return frame
-    for name, column in labelled.items():
-        if (
-            column.dtype == "category"
-            and column.cat.remove_unused_categories().cat.categories.inferred_type == "string"
-        ):
-            frame[name] = column
-    return frame
 
 
 def read_json(text: str, required: bool) -> pd.DataFrame | None:

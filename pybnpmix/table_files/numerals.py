@@ -9,6 +9,7 @@ import pandas as pd
 from pybnpmix.inputs import remedies
 from pybnpmix.inputs.messages import warn
 from pybnpmix.table_files.options import Unreadable
+from pybnpmix.table_files.writer import unguarded
 from pybnpmix.warnings import DataWarning
 
 MISSING = ("", "NA", "<NA>", "NaN", "nan", "N/A", "#N/A")
@@ -81,7 +82,9 @@ def _distinct_cells(column: pd.Series) -> tuple[np.ndarray, list[object], np.nda
 def as_text(column: pd.Series, words: Collection[str] = ()) -> pd.Series:
     """A column of trimmed text. ``words`` are further marks of a missing value."""
     codes, _, cells = _distinct_cells(column)
-    labels = np.array([*(None if c in MISSING or c in words else c for c in cells), None], dtype=object)
+    labels = np.array(
+        [*(None if c in MISSING or c in words else unguarded(c) for c in cells), None], dtype=object
+    )
     return pd.Series(labels[codes], name=column.name).infer_objects()
 
 

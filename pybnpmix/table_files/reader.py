@@ -10,6 +10,7 @@ import pandas as pd
 
 from pybnpmix.inputs import limits
 from pybnpmix.inputs.messages import suggestion
+from pybnpmix.inputs.value_labels import without_codes
 from pybnpmix.table_files import foreign, rfile, workbook
 from pybnpmix.table_files.compression import decompress
 from pybnpmix.table_files.decoding import decode
@@ -60,6 +61,7 @@ def read_table(
         Columns that hold labels, and are kept as they are written: ``01``, or ``1.10`` beside ``1.1``.
     missing : number, str, list or dict, optional
         Codes that stand for a missing value, such as ``[-999, "n.d."]``; or ``{"age": 99}`` for one column.
+        A labelled value may be named by its code or by its label.
 
     Returns
     -------
@@ -108,13 +110,13 @@ def _table(content: bytes, source: str, options: Options) -> pd.DataFrame:
     suffix = Path(source).suffix.lower()
     if rfile.is_r(content) or suffix in (".rds", ".rdata", ".rda"):
         options.allow("an R file", "name")
-        return read_r(content, source, options.name)
+        return read_r(content, source, options.name, options.codes)
     if workbook.is_workbook(content):
         options.allow("a workbook", "sheet", *_LAYOUT)
         return workbook.read_workbook(content, options)
     if kind := foreign.find_format(content):
         options.allow(f"a {kind} file")
-        return foreign.read_foreign(content, kind)
+        return foreign.read_foreign(content, kind, options.codes)
     options.allow("a text file", "sep", "encoding", *_LAYOUT)
     lines = max(content.count(b"\n"), content.count(b"\r")) - 1
     limits.require_within(limits.ROWS, lines, "it", "rows", "Save a random sample of them.")
@@ -133,22 +135,11 @@ def declared(frame: pd.DataFrame, options: Options) -> pd.DataFrame:
             raise Unreadable(f"it has no column {name!r}. {suggestion(str(name), frame.columns)}")
     for name in frame.columns:
         if codes := options.codes(name):
-            frame[name] = _without_codes(frame[name], codes)
+            frame[name] = without_codes(frame[name], codes)
     for name in options.text:
         if frame[name].dtype.kind != "O":
             frame[name] = frame[name].convert_dtypes().astype("string")
     return frame
-
-
-def _without_codes(column: pd.Series, codes: list[Any]) -> pd.Series:
-    words = pd.Series(codes, dtype=object).astype(str).str.strip()
-    numbers = pd.to_numeric(words, errors="coerce").dropna()
-    if column.dtype.kind == "f":
-        numbers = numbers.astype(column.dtype)  # 99.9 in single precision is another number
-    if column.dtype.kind not in "iufO":
-        return column
-    found = column.isin([*words, *numbers] if column.dtype.kind == "O" else numbers)
-    return column.mask(found) if found.any() else column
 
 
 def _read_bytes(file: Path) -> bytes:

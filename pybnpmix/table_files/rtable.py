@@ -8,12 +8,13 @@ import pandas as pd
 from pybnpmix.inputs import remedies, rframe
 from pybnpmix.inputs.messages import listing
 from pybnpmix.inputs.rvalue import RValue
+from pybnpmix.inputs.value_labels import Codes
 from pybnpmix.table_files.cells import plain_index
 from pybnpmix.table_files.options import Unreadable
 from pybnpmix.table_files.rfile import RFile, blaming, is_r, is_workspace
 
 
-def read_r(content: bytes, source: str, name: str | None) -> pd.DataFrame:
+def read_r(content: bytes, source: str, name: str | None, codes: Codes) -> pd.DataFrame:
     """The named object of a workspace or else its only data frame or object, or that of an .rds file."""
     if not is_r(content):
         raise ValueError(f"{source} is not an R data file. Write it in R with saveRDS() or save().")
@@ -23,7 +24,7 @@ def read_r(content: bytes, source: str, name: str | None) -> pd.DataFrame:
     with blaming(source):
         if not (problem := rframe.problem_of(value)):
             assert value is not None
-            frame = rframe.as_frame(value, "the R object", "V")
+            frame = rframe.as_frame(value, "the R object", "V", codes)
             if "ts" in value.classes and "tsp" in value.attributes:
                 frame.index = _times(value, len(frame))
     if problem:

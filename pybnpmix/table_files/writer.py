@@ -12,7 +12,8 @@ import pandas as pd
 
 from pybnpmix.inputs.atomic import atomic_write
 
-_FORMULA = re.compile(r"[\t\r\n]|\s*[-+=@－＋＝＠]")
+#: Text that already starts with the guard gets another, so that a reader can always take one off.
+_FORMULA = re.compile(r"'*(?:[\t\r\n]|\s*[-+=@－＋＝＠])")
 _BLOCK = 2**16
 
 
@@ -54,6 +55,11 @@ def _cell(value: Any) -> str:
 
 def _is_number(value: Any) -> bool:
     return isinstance(value, numbers.Real | decimal.Decimal)
+
+
+def unguarded(text: str) -> str:
+    """Takes off the apostrophe that `write_csv` puts before what could be a formula."""
+    return text[1:].strip() if text[:1] == "'" and _FORMULA.match(text) else text
 
 
 def _quoted(value: Any) -> str:

@@ -1,5 +1,6 @@
 """`bnp.fit`: its answers, when it stops, and that a seed reproduces it."""
 
+import itertools
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -7,8 +8,9 @@ import pytest
 from sklearn.metrics import adjusted_rand_score as ari
 
 import pybnpmix as bnp
-from pybnpmix.fitting import automatic, effort
+from pybnpmix.fit_files.checkpoint import Checkpoint
 from pybnpmix.posterior.run import Goal
+from pybnpmix.running import effort
 from tests.support import hard_cases
 from tests.support.kinds import FAITHFUL, assert_same_draws
 
@@ -99,10 +101,35 @@ def test_ctrl_c_between_rounds_loses_nothing(last_round, tmp_path, monkeypatch):
         return False
 
     with monkeypatch.context() as patch, pytest.raises(bnp.Interrupted) as stop:
-        patch.setattr(automatic, "goal_reached", interrupt)
+        patch.setattr("pybnpmix.running.rounds.goal_reached", interrupt)
         rounds(checkpoint=tmp_path)
     assert stop.value.fit.niter == last_round and len(stop.value.fit.clust)
     assert_same_draws(rounds(checkpoint=tmp_path), rounds())
+    assert_same_draws(stop.value.fit.resume(), rounds())
+
+
+@pytest.mark.parametrize("step", ["next_round", "begin", "gather"])
+def test_ctrl_c_while_a_checkpoint_is_written_gives_a_fit_that_goes_through_all_rounds(
+    step, tmp_path, monkeypatch
+):
+    calls, original = itertools.count(), getattr(Checkpoint, step)
+
+    def interrupt(*arguments):
+        if next(calls) == 1:
+            raise KeyboardInterrupt
+        return original(*arguments)
+
+    with monkeypatch.context() as patch, pytest.raises(bnp.Interrupted) as stop:
+        patch.setattr(Checkpoint, step, interrupt)
+        rounds(checkpoint=tmp_path / "draws")
+    whole = rounds()
+    assert stop.value.fit.niter < whole.niter
+    stop.value.fit.save(tmp_path / "part.bnp")
+    for part in ("part.bnp", "draws"):
+        assert_same_draws(done := bnp.load(tmp_path / part).resume(), whole)
+    assert stop.value.fit.resume(10).niter == stop.value.fit.niter + 10
+    with pytest.raises(ValueError, match="has finished"):
+        done.resume()
 
 
 def test_one_bar_serves_all_rounds_and_a_quiet_fit_stays_quiet(capsys, monkeypatch):

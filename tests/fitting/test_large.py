@@ -32,7 +32,7 @@ def scaled_down():
         patch.setattr("pybnpmix.running.starts.pilot._SAMPLE", 800)
         patch.setattr("pybnpmix.running.starts.pilot._LEAST", 20)
         patch.setattr("pybnpmix.running.starts.pilot._PIECES", 20)
-        patch.setattr("pybnpmix.fitting.effort._LEAST_CHAINS", 2)
+        patch.setattr("pybnpmix.running.effort._LEAST_CHAINS", 2)
         yield
 
 

@@ -273,3 +273,10 @@ def test_many_rows_are_copied_only_once():
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 2 * y.nbytes
+
+
+def test_a_polars_enum_is_ordinal():
+    polars = pytest.importorskip("polars")
+    levels = ["low", "middle", "high"]
+    table = polars.DataFrame({"dose": polars.Series(levels * 4, dtype=polars.Enum(levels))})
+    assert prepare(table, types={}).categories["dose"] == pd.CategoricalDtype(levels, ordered=True)

@@ -10,6 +10,7 @@ import polars as pl
 import pytest
 from numpy.testing import assert_allclose
 
+import pybnpmix as bnp
 from pybnpmix.observations.dataset import Dataset
 from pybnpmix.observations.preparing import prepare
 
@@ -247,3 +248,24 @@ def test_a_saved_formula_runs_nothing_outside_the_list(term, capsys):
         with pytest.raises(ValueError, match="trust_formula=True"):
             Dataset.from_state(meta, arrays)
     assert capsys.readouterr().out == ""
+
+
+@pytest.mark.parametrize(
+    "response",
+    ["bnp.censored(time, status == 2)", "Surv(time, event=status - 1)", "censored(Q('time'), `status` > 1)"],
+)
+def test_a_response_may_be_censored_in_the_formula(response):
+    lung = bnp.datasets.load_lung()[["time", "status", "age"]]
+    made = lung.assign(time=bnp.censored(lung["time"], lung["status"] == 2))
+    wanted, found = prepare("time ~ age", data=made), prepare(f"{response} ~ .", data=lung)
+    assert (found.y_names, found.x_names) == (wanted.y_names, wanted.x_names)
+    np.testing.assert_array_equal(found.cells, wanted.cells)
+
+
+def test_bounds_in_a_formula_name_their_response():
+    table = pd.DataFrame({"low end": [1, 2, 3, None], "high": [2, 2, None, 1], "x": [1, 3, 2, 5]})
+    found = prepare("censored(left=`low end`, right=high) ~ .", data=table)
+    assert found.y_names == ("low end to high",) and found.cells[2, 0].tolist() == [3, np.inf]
+    for wrong in ("np.log(censored(high, x > 2))", "Surv(high, x, x > 2)"):
+        with pytest.raises(ValueError, match="Write censored.time, event. or"):
+            prepare(f"{wrong} ~ x", data=table)

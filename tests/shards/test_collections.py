@@ -6,6 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
 from itertools import count
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -13,9 +14,9 @@ import pytest
 
 import pybnpmix as bnp
 from pybnpmix.fit_files.archive import FormatError
-from pybnpmix.fitting import automatic, effort, sharded
+from pybnpmix.fitting import automatic, sharded
 from pybnpmix.posterior.posterior import posterior_of
-from pybnpmix.running import watching
+from pybnpmix.running import effort, watching
 from pybnpmix.shards import workers
 from tests.cli import test_commands
 from tests.support.kinds import assert_same_draws
@@ -157,6 +158,43 @@ def test_the_command_line_fits_parquet_files_on_a_scheduler(fit, client, run):
         (["rows", "--labels=rows.csv"], "a new folder"),
     ):
         assert message in run("fit", *words, *where, status=1).err
+
+
+@pytest.mark.exhaustive
+@pytest.mark.parametrize("name", ["part-{:05d}.parquet", "part.{}.parquet", "day={}/rows.parquet"])
+def test_labels_from_a_cluster_line_up_with_their_rows(name, fit, client, run):
+    table = TABLE.assign(a=TABLE["a"].mask(TABLE.index % 7 == 0))
+    for number, rows in enumerate(np.split(np.arange(N), 12)):
+        (path := Path("rows", name.format(number))).parent.mkdir(parents=True, exist_ok=True)
+        table.iloc[rows].to_parquet(path, index=False, row_group_size=200)
+    fit.save("f.bnp")
+    where = ["predict", "f.bnp", "rows", "--scheduler", client.scheduler.address]
+    run(*where, "--out=labels")
+    for read in (pd.read_parquet, lambda folder: dd.read_parquet(folder).compute()):
+        np.testing.assert_array_equal(read("labels")["cluster"], fit.predict(read("rows")))
+    run(*where, "--out=complete", "--na=omit")
+    rows, complete = pd.read_parquet("rows"), pd.read_parquet("complete")
+    np.testing.assert_array_equal(complete["row"] - 1, rows.dropna().index)
+    np.testing.assert_array_equal(complete["cluster"], fit.predict(rows.dropna()))
+    assert complete["file"].iloc[0] == name.format(0)
+
+
+def test_lazy_probabilities_are_written_as_parquet(fit, tmp_path):
+    fit.predict_proba(frame_of()).to_parquet(tmp_path / "chances")
+    pd.testing.assert_frame_equal(
+        pd.read_parquet(tmp_path / "chances").reset_index(drop=True),
+        fit.predict_proba(TABLE).rename(columns=str),
+        check_names=False,
+        check_column_type=False,
+    )
+
+
+@pytest.mark.parametrize(
+    "counter", [np.arange(N) + 500, np.random.default_rng(3).permutation(N), np.arange(N) % 2000]
+)
+def test_a_counter_is_left_out_as_it_is_in_memory(counter, fit):
+    with pytest.warns(bnp.warnings.LeftOutWarning, match="'n' is left out: it looks like an identifier"):
+        assert_same_draws(fit_of(TABLE.assign(n=counter)), fit)
 
 
 def test_an_interrupted_run_goes_on_from_its_checkpoint(fit, tmp_path, monkeypatch):

@@ -173,17 +173,6 @@ def test_other_formats_are_known_by_their_content(ending, tmp_path, read):
         read_table(path)
 
 
-def test_value_labels_make_a_factor_only_if_all_values_have_them(tmp_path):
-    frame, labels = (
-        pd.DataFrame({"sex": [1, 2], "age": [30, 99]}),
-        {"sex": {1: "m", 2: "f"}, "age": {99: "?"}},
-    )
-    frame.to_stata(tmp_path / "a.dta", write_index=False, value_labels=labels)
-    pyreadstat.write_sav(frame, tmp_path / "a.sav", variable_value_labels=labels)
-    for name in ("a.dta", "a.sav"):
-        assert read_table(tmp_path / name).to_dict("list") == {"sex": ["m", "f"], "age": [30, 99]}
-
-
 @pytest.mark.parametrize(
     ("ending", "module", "extra"),
     [

@@ -98,6 +98,7 @@ def _check_schedule(run: Run) -> None:
     if run.seed is not None or run.states:
         whole("seed", run.seed, 0)
     require(type(run.seconds) in (int, float) and not math.isinf(run.seconds), "its time is not a number")
+    whole("limit", 1 if run.limit is None else run.limit, 1)
     if run.goal is not None:
         require(type(run.goal.ess) in (int, float) and 0 < run.goal.ess < math.inf, "its ess is not positive")
         whole("max_sweeps", 2 if run.goal.max_sweeps is None else run.goal.max_sweeps, 2)

@@ -108,8 +108,16 @@ def names_in(side: Any) -> Names:
         if factor.eval_method is Factor.EvalMethod.LOOKUP:
             names.values.append(factor.expr)
         elif factor.eval_method is Factor.EvalMethod.PYTHON:
-            _collect(_tree(factor.expr), names, in_factor=False)
+            _collect(tree(factor.expr), names, in_factor=False)
     names.values = list(dict.fromkeys(names.values))
+    return names
+
+
+def names_of(nodes: Iterable[ast.AST]) -> Names:
+    """Lists the names that some pieces of code use."""
+    names = Names()
+    for node in nodes:
+        _collect(node, names, in_factor=False)
     return names
 
 
@@ -143,7 +151,7 @@ def inside_factor(code: str) -> str | None:
 
 def _calls(code: str) -> list[ast.Call]:
     try:
-        return [node for node in ast.walk(_tree(code)) if isinstance(node, ast.Call)]
+        return [node for node in ast.walk(tree(code)) if isinstance(node, ast.Call)]
     except (SyntaxError, IndexError, ValueError):  # a column's name, which need not be Python
         return []
 
@@ -152,17 +160,18 @@ def _factors(side: Any) -> Iterator[Factor]:
     return (factor for term in side for factor in term.factors)
 
 
-def _tree(code: str) -> ast.expr:
+def tree(code: str) -> ast.expr:
     """The syntax tree that formulaic will run, with `quoted names` as they are in the data."""
     aliases: dict[str, str] = {}
-    tree = ast.parse(sanitize_variable_names(code, {}, aliases, template="_quoted_{}"), mode="eval")
-    for node in ast.walk(tree):
+    parsed = ast.parse(sanitize_variable_names(code, {}, aliases, template="_quoted_{}"), mode="eval")
+    for node in ast.walk(parsed):
         if isinstance(node, ast.Name):
             node.id = aliases.get(node.id, node.id)
-    return tree.body
+    return parsed.body
 
 
-def _variable(node: ast.AST) -> str | None:
+def variable(node: ast.AST) -> str | None:
+    """Gives the name that a node is, if it is one."""
     match node:
         case ast.Name(name) | ast.Call(ast.Name("Q"), [ast.Constant(str(name))]):
             return name
@@ -170,7 +179,7 @@ def _variable(node: ast.AST) -> str | None:
 
 
 def _collect(node: ast.AST, names: Names, in_factor: bool) -> None:
-    if (name := _variable(node)) is not None:
+    if (name := variable(node)) is not None:
         names.values.append(name)
         names.in_factors += [name] * in_factor
         return
@@ -183,7 +192,7 @@ def _collect(node: ast.AST, names: Names, in_factor: bool) -> None:
             children = children[1:]
             if function == "C" and arguments:
                 in_factor = True
-                names.factors += filter(None, [_variable(arguments[0])])
+                names.factors += filter(None, [variable(arguments[0])])
     for child in children:
         _collect(child, names, in_factor)
 
@@ -206,10 +215,10 @@ def first_unsafe(text: str, columns: Sequence[str], known: Collection[str]) -> s
 def _first_unsafe_code(pieces: Iterable[str], known: Collection[str] | None) -> str | None:
     for code in pieces:
         try:
-            tree = _tree(code)
+            parsed = tree(code)
         except (SyntaxError, IndexError):
             return code
-        for node in _unsafe_nodes(tree, known):
+        for node in _unsafe_nodes(parsed, known):
             return ast.unparse(node)
     return None
 
