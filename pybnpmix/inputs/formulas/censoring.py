@@ -9,7 +9,7 @@ from pybnpmix.inputs.cells import censored
 from pybnpmix.inputs.formulas import syntax
 from pybnpmix.inputs.formulas.scope import capture
 
-_CALL = re.compile(r"\s*(?:\w+\.)*(?:censored|Surv)\(")
+_CALL = re.compile(r"\b(?:censored|Surv)\(")
 
 
 def with_censored(text: str, frame: pd.DataFrame) -> tuple[str, pd.DataFrame]:
@@ -17,11 +17,12 @@ def with_censored(text: str, frame: pd.DataFrame) -> tuple[str, pd.DataFrame]:
     columns = list(frame.columns)
     parsed = syntax.parse(text, columns)
     codes = [factor.expr for term in parsed.lhs for factor in term.factors]
-    if not any(map(_CALL.match, codes)):
+    calls = [code for code in codes if code not in columns and _CALL.search(code)]
+    if not calls:
         return text, frame
     made, used, responses = {}, set[str](), []
     for code in codes:
-        if _CALL.match(code):
+        if code in calls:
             name, column, variables = _evaluate(syntax.tree(code), frame)
             made[name], code = column, name
             used.update(variables)
@@ -33,9 +34,12 @@ def with_censored(text: str, frame: pd.DataFrame) -> tuple[str, pd.DataFrame]:
 
 def _evaluate(call: ast.expr, frame: pd.DataFrame) -> tuple[str, pd.Series, list[str]]:
     """Gives the column's name, its values, and the variables that it is made of."""
-    if not isinstance(call, ast.Call):
+    if not (
+        isinstance(call, ast.Call) and _CALL.search(f"{ast.unparse(call.func)}(") and len(call.args) <= 2
+    ):
         raise ValueError(
-            f"The response {ast.unparse(call)!r} computes with censored values. Do so inside the call."
+            f"The response {ast.unparse(call)!r} cannot be fitted. Write censored(time, event) or "
+            "censored(left=low, right=high), with any transformation inside. Late entry is not modelled."
         )
     names = syntax.names_of([*call.args, *call.keywords])
     visible = capture([names], frame.columns).context() | dict(frame.items()) | {"Q": frame.__getitem__}
