@@ -129,6 +129,7 @@ class Tree:
         #: The number of clusters in the cut that it is grown from.
         self.merged, self.default = merged, int(labels.max()) + 1
         self._finer = [labels]
+        self._stabilities: dict[int, float] = {}
 
     @cached_property
     def _joins(self) -> Ints:
@@ -157,6 +158,10 @@ class Tree:
             self._finer.append(by_size(_finer(self.merged, self._finer[-1])))
         return self._finer[k - self.default]
 
-    def stability(self, k: int, rows: Any = slice(None)) -> float:
+    def stability(self, k: int, rows: Bools | None = None) -> float:
         """Gives the mean adjusted Rand index of a cut with the draws' cuts at the same k, in some rows."""
-        return mean_index(self.cut(k)[rows], self.merged.cut(k)[:, rows])
+        if rows is not None:
+            return mean_index(self.cut(k)[rows], self.merged.cut(k)[:, rows])
+        if k not in self._stabilities:
+            self._stabilities[k] = mean_index(self.cut(k), self.merged.cut(k))
+        return self._stabilities[k]

@@ -29,6 +29,7 @@ from pybnpmix.plots.sheet import Sheet
 from pybnpmix.plots.style import INK
 from pybnpmix.posterior import weighting
 from pybnpmix.posterior.cluster_table import cluster_draws
+from pybnpmix.posterior.contrasts import at_levels
 from pybnpmix.posterior.mixtures import Points
 from pybnpmix.posterior.posterior import Posterior
 from pybnpmix.posterior.restricted import mean_within
@@ -168,7 +169,7 @@ def _split_lines(sheet: Sheet, fit: Posterior, labels: Ints) -> None:
             step = x[1] - x[0]
             y = ColumnView(fit, column).place(means)
             line = pd.DataFrame({"x": x, "y": y, "cluster": k})
-            reach = 0.4 if covariates.is_factor(covariates.table(fit)[name]) else 1.5 * step
+            reach = 0.4 if at_levels(covariates.table(fit)[name]) else 1.5 * step
             frames.append(
                 regression.along(fit, name, line[(x > np.nanmin(own) - reach) & (x < np.nanmax(own) + reach)])
             )

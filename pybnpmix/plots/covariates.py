@@ -10,18 +10,18 @@ from pybnpmix.inputs.messages import suggestion
 from pybnpmix.numerics.arrays import Floats
 from pybnpmix.plots.options import Options, as_list
 from pybnpmix.plots.sheet import Sheet
+from pybnpmix.posterior.contrasts import at_levels
+from pybnpmix.posterior.importance import by_importance
 from pybnpmix.posterior.posterior import Posterior
 
 _MOST_PANELS = 6
+#: The quantiles of a number at which densities are drawn in panels, and at which curves share a panel.
+_APART, _TOGETHER = (0.05, 0.2, 0.4, 0.6, 0.8, 0.95), (0.1, 0.5, 0.9)
 
 
 def table(fit: Posterior) -> pd.DataFrame:
     """With NaN where a covariate is missing."""
     return pd.DataFrame() if fit.data.covariates is None else fit.data.known_covariates
-
-
-def is_factor(values: pd.Series) -> bool:
-    return not pd.api.types.is_numeric_dtype(values) or pd.api.types.is_bool_dtype(values)
 
 
 def factor_levels(values: pd.Series) -> list[Any]:
@@ -30,7 +30,7 @@ def factor_levels(values: pd.Series) -> list[Any]:
 
 def typical(values: pd.Series) -> Any:
     """A value that occurs, so that any formula accepts it: the median, or the most common level."""
-    return values.mode().iloc[0] if is_factor(values) else np.quantile(values.dropna(), 0.5, method="nearest")
+    return values.mode().iloc[0] if at_levels(values) else np.quantile(values.dropna(), 0.5, method="nearest")
 
 
 def _known(fit: Posterior, name: Any, argument: str) -> str:
@@ -40,16 +40,20 @@ def _known(fit: Posterior, name: Any, argument: str) -> str:
     return str(name)
 
 
-def chosen(fit: Posterior, sheet: Sheet, factors: bool = False) -> list[str]:
-    """The covariates along the x axes: by default the numbers, and then any ``factors``."""
+def chosen(fit: Posterior, sheet: Sheet, factors: bool = False, most: int = _MOST_PANELS) -> list[str]:
+    """Gives the covariates of the panels: by default those that matter most, with ``factors`` or without."""
     if sheet.options.covariate is not None:
         return list(dict.fromkeys(_known(fit, name, "covariate") for name in sheet.options.covariate))
-    names = sorted(table(fit).columns, key=lambda name: is_factor(table(fit)[name]))
-    if not factors:
-        names = [name for name in names if not is_factor(table(fit)[name])] or names[:1]
-    if len(names) > _MOST_PANELS:
-        sheet.note(f"{_MOST_PANELS} of the {len(names)} covariates; choose others with covariate=.")
-    return names[:_MOST_PANELS]
+    known = table(fit)
+    names = sorted(known, key=lambda name: known[name].dtype.kind not in "iuf")
+    if not (factors or fit.run.automatic):
+        names = [name for name in names if known[name].dtype.kind in "iuf"] or names[:1]
+    if fit.has_mixtures and (fit.run.automatic or len(names) > most):
+        names.sort(key=by_importance(fit).index)
+    if len(names) > most:
+        which = " that matter most" * fit.has_mixtures
+        sheet.note(f"The {most} of the {len(names)} covariates{which}; choose others with covariate=.")
+    return names[:most]
 
 
 def describe(values: Mapping[str, Any]) -> str:
@@ -88,13 +92,23 @@ def same_design(fit: Posterior, rows: Floats) -> Floats:
 
 
 def has_few_values(values: pd.Series) -> bool:
-    return is_factor(values) or values.nunique() <= _MOST_PANELS
+    return at_levels(values) or values.nunique() <= _MOST_PANELS
 
 
-def _spread(values: pd.Series) -> Any:
+def _spread(values: pd.Series, shares: tuple[float, ...] = _APART) -> Any:
     if has_few_values(values):
         return factor_levels(values)[: 4 * _MOST_PANELS]
-    return np.unique(np.quantile(values.dropna(), [0.05, 0.2, 0.4, 0.6, 0.8, 0.95], method="nearest"))
+    return np.unique(np.quantile(values.dropna(), shares, method="nearest"))
+
+
+def few_values(sheet: Sheet, values: pd.Series) -> list[Any]:
+    """Gives the values of a covariate whose curves share a panel."""
+    if not has_few_values(values):
+        sheet.note("A number is at its 10th, 50th and 90th percentiles.")
+        return list(_spread(values, _TOGETHER))
+    if len(levels := factor_levels(values)) > _MOST_PANELS:
+        sheet.note(f"A factor is at its {_MOST_PANELS} most common levels.")
+    return [level for level in levels if level in values.value_counts().index[:_MOST_PANELS]]
 
 
 def conditions(fit: Posterior, options: Options) -> pd.DataFrame:

@@ -10,7 +10,7 @@ import plotnine as p9
 
 from pybnpmix.inputs.messages import listing
 from pybnpmix.numerics.arrays import Floats
-from pybnpmix.plots import curves, empirical, follow_up, reading, slices
+from pybnpmix.plots import covariates, curves, empirical, follow_up, keys, reading, slices
 from pybnpmix.plots.axes import Axis
 from pybnpmix.plots.columns import ColumnView, censored_columns, ordered_columns
 from pybnpmix.plots.reading import Fits
@@ -109,9 +109,43 @@ def _add_empirical(
         sheet.note("Ticks mark censored rows.")
 
 
+def _by_covariates(kind: str, fit: Posterior, sheet: Sheet, column: int) -> None:
+    """Draws a panel for each covariate, with a curve at each of a few of its values."""
+    panels = slices.in_panels(fit, sheet, column)
+    pieces, names = (
+        [piece for own in panels.values() for piece in own],
+        [n for n in panels for _ in panels[n]],
+    )
+    (frames,) = _fitted({"": fit}, pieces, sheet, kind).values()
+    frames = [f.assign(panel=n, curve=piece.label) for f, n, piece in zip(frames, names, pieces, strict=True)]
+    curves.label_axes(sheet, fit, column)
+    sheet.facet(list(panels))
+    _add_fitted(sheet, frames, kind, "curve", max(map(len, panels.values())))
+    if len(panels) > 1:
+        sheet.order["curve"] = [piece.label for piece in pieces]
+        keys.add_keys(sheet, frames)
+    else:
+        sheet.palette("curve", labels := [piece.label for piece in pieces], "given", "color")
+        sheet.colour_bands(labels)
+    if sheet.options.wants_points(True):
+        _add_empirical(sheet, fit, pieces, frames, kind, "curve")
+    slices.note_follow_up(sheet, fit, pieces)
+
+
 def _draw(kind: str, fits: Fits, sheet: Sheet) -> None:
-    fit = reading.lead(fits)
+    fit, options = reading.lead(fits), sheet.options
     columns = _columns(fit, sheet, kind)
+    plain = len(fits) == len(columns) == 1 and options.at is None and options.given is None
+    if plain and covariates.table(fit).shape[1] and (fit.run.automatic or len(options.covariate or ()) > 1):
+        _by_covariates(kind, fit, sheet, columns[0])
+    else:
+        _by_slices(kind, fits, sheet, columns)
+    sheet.y = "survival probability" if kind == "survival" else "cumulative probability"
+    sheet.add(p9.expand_limits(y=[0, 1]))
+
+
+def _by_slices(kind: str, fits: Fits, sheet: Sheet, columns: list[int]) -> None:
+    fit = reading.lead(fits)
     pieces = slices.crossed(fits, sheet, columns)
     labels = list(dict.fromkeys(piece.label for piece in pieces))
     many = len(labels) > _TOGETHER
@@ -131,7 +165,6 @@ def _draw(kind: str, fits: Fits, sheet: Sheet) -> None:
             if by:
                 frame[by] = name if by == "fit" else piece.label
     curves.label_axes(sheet, fit, *columns)
-    sheet.y = "survival probability" if kind == "survival" else "cumulative probability"
     if len(set(panels)) > 1 or (apart and conditional):
         digits = max(len(f"{np.abs(ColumnView(fit, j).seen).max():.0f}") for j in columns)
         scales = "free_x" if len(columns) > 1 else "fixed"
@@ -149,7 +182,6 @@ def _draw(kind: str, fits: Fits, sheet: Sheet) -> None:
             sheet, fit, pieces, next(iter(found.values())), kind, by if len(labels) <= COLOURS else None
         )
     slices.note_follow_up(sheet, fit, pieces)
-    sheet.add(p9.expand_limits(y=[0, 1]))
 
 
 def _add_fitted(sheet: Sheet, frames: list[pd.DataFrame], kind: str, by: str | None, count: int) -> None:

@@ -5,15 +5,17 @@ import pandas as pd
 import plotnine as p9
 from scipy.special import ndtri
 
+from pybnpmix.inputs.abbreviating import abbreviated
 from pybnpmix.plots import covariates, reading
 from pybnpmix.plots.options import percent
 from pybnpmix.plots.reading import Fits
 from pybnpmix.plots.sheet import Sheet, distinct
 from pybnpmix.plots.style import GREY, INK
-from pybnpmix.plots.ticks import Ticks, shortened
+from pybnpmix.plots.ticks import Ticks
 from pybnpmix.posterior.checks.replicates import evenly
 from pybnpmix.posterior.contrasts import read_contrasts
 from pybnpmix.posterior.effects import COVARIATES, effect_table
+from pybnpmix.posterior.importance import leading_covariates
 from pybnpmix.posterior.measures import read_measures
 from pybnpmix.posterior.study_facts import pooled_table
 from pybnpmix.posterior.true_values import true_values
@@ -48,7 +50,7 @@ def effects(fits: Fits, sheet: Sheet) -> None:
     """Draws the rows of the table of effects, with a panel for each response or level."""
     fit, level = reading.lead(fits), _level(sheet)
     table, named = covariates.table(fit), sheet.options.covariate
-    names = list(table)[:COVARIATES] if named is None else covariates.chosen(fit, sheet)
+    names = leading_covariates(fit, COVARIATES) if named is None else covariates.chosen(fit, sheet)
     every, measures = read_contrasts(table, names), read_measures(fit)
     contrasts, panels = every[:LINES], measures[:_PANELS]
     frame = effect_table(fit, contrasts, panels, "difference", level).rename(columns={"response": "panel"})
@@ -56,16 +58,15 @@ def effects(fits: Fits, sheet: Sheet) -> None:
         sheet.facet([measure.label for measure in panels], "fixed" if fit.univariate else "free_x")
     sheet.add(p9.geom_vline(xintercept=0, color=GREY, size=0.4))
     _add(sheet, "effect", frame.assign(y=-(frame.index % len(contrasts))), sheet.options.colour)
-    _name_lines(
-        sheet, [f"{shortened(c.term)}: {' to '.join(map(shortened, c.ends))}" for c in contrasts], True
-    )
+    terms, ends = abbreviated(c.term for c in contrasts), [abbreviated(c.ends) for c in contrasts]
+    _name_lines(sheet, [f"{term}: {a} to {b}" for term, (a, b) in zip(terms, ends, strict=True)], True)
     what = "the chance of each level" if fit.univariate else "each response"
     sheet.x = f"change in {panels[0].words if len(panels) == 1 else what}"
     sheet.note(
         f"Effects with their {percent(level)} intervals, averaged over the other covariates.", first=True
     )
     if len(every) > LINES or len(measures) > _PANELS or (named is None and len(names) < table.shape[1]):
-        sheet.note("The first of the effects are drawn; fit.effects() has them all.")
+        sheet.note("Only some of the effects are drawn; fit.effects() has them all.")
 
 
 def forest(fits: Fits, sheet: Sheet) -> None:

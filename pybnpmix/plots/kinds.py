@@ -272,6 +272,12 @@ def _for_groups(fit: Posterior, options: Options) -> list[str]:
     return of_one if columns == 1 else ["overlay", *of_one]
 
 
+def follows_times(fit: Posterior) -> bool:
+    """Tells whether `fit` regressed one column that is censored on the right, without subjects."""
+    ends = fit.follow_up.restriction(0)
+    return fit.run.automatic and fit.univariate and fit.units is fit and bool(np.isfinite(ends[1]))
+
+
 def _preferences(fits: Fits, options: Options) -> list[str]:
     """BNPmix's plot first, unless it would be slow or illegible; then those that can stand in for it."""
     fit = reading.lead(fits)
@@ -292,10 +298,15 @@ def _preferences(fits: Fits, options: Options) -> list[str]:
             order = ["levels", *order]
         if fit.run.automatic and options.dimension is None and len(shown) >= MANY_COLUMNS:
             order = ["projection", *order] if options.show_clust is not False else order
+        many_levels = (
+            fit.run.automatic and set(shown) <= set(level_columns(fit)) and len(shown) >= MANY_COLUMNS
+        )
+        if options.dimension is None and many_levels and fit.labels().any():
+            order = ["profile", *order]
         if fit.run.latent_classes and options.dimension is None and len(shown) > 2:
             order = ["profile", *order]
     order = ["trajectories", *["forest"] * (fit.n_rows <= intervals.LINES and not fit.regression), *order]
-    if times == shown[:1] == shown and not fit.regression:
+    if times == shown[:1] == shown and (not fit.regression or follows_times(fit)):
         order = ["survival", *order]
     labels_only = ["n_clusters", "sizes"] if large else ["sizes", "n_clusters"]
     wants_labels = len(fits) == 1 and fit.output.out_type == "CLUST"

@@ -45,9 +45,8 @@ def _columns(fit: Posterior, sheet: Sheet, labels: Ints) -> list[ColumnView]:
             )
         found = asked
     elif len(found) > _MOST_COLUMNS:
-        sheet.note(
-            f"These {_MOST_COLUMNS} of the {len(found)} columns of levels differ most between clusters."
-        )
+        which = "differ most between clusters" if labels.any() else "come first"
+        sheet.note(f"These {_MOST_COLUMNS} of the {len(found)} columns of levels {which}.")
         ranked = sorted(found, key=lambda j: -_association(_counts(ColumnView(fit, j), labels)))
         found = sorted(ranked[:_MOST_COLUMNS])
     return [ColumnView(fit, j) for j in found]

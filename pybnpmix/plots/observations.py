@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 import plotnine as p9
 
+from pybnpmix.inputs.abbreviating import abbreviated
 from pybnpmix.numerics.arrays import Floats, Ints
 from pybnpmix.plots.axes import Axis, set_axis
 from pybnpmix.plots.columns import scatter
 from pybnpmix.plots.options import Options
 from pybnpmix.plots.sheet import Rows, Sheet
 from pybnpmix.plots.style import INK
-from pybnpmix.plots.ticks import shortened
 from pybnpmix.posterior.follow_up import EVERYTHING
 from pybnpmix.posterior.posterior import Posterior
 
@@ -157,7 +157,7 @@ def ring_outliers(sheet: Sheet, fit: Posterior, frames: list[pd.DataFrame], scal
     coloured = ", which have the colour of the nearest cluster" * bool(options.show_clust)
     sheet.note(f"Rings mark outliers{coloured}.")
     for frame in marked if options.show_outliers and len(outliers) <= _NAMED else ():
-        names = [shortened(str(name)) for name in fit.data.index[frame["row"].to_numpy(int)]]
+        names = abbreviated(map(str, fit.data.index[frame["row"].to_numpy(int)]))
         sheet.label(frame.drop(columns=["row", "cluster"], errors="ignore").assign(label=names))
 
 

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import plotnine as p9
 
+from pybnpmix.inputs.abbreviating import abbreviated
 from pybnpmix.inputs.messages import unquoted
 from pybnpmix.inputs.scaling import robust_scaling
 from pybnpmix.numerics.arrays import Floats, Ints
@@ -12,7 +13,6 @@ from pybnpmix.plots.axes import EVERYTHING, bulk, quartiles
 from pybnpmix.plots.columns import ColumnView
 from pybnpmix.plots.reading import Fits
 from pybnpmix.plots.sheet import Sheet
-from pybnpmix.plots.ticks import shortened
 from pybnpmix.posterior.posterior import Posterior
 from pybnpmix.posterior.separation import separating_plane
 
@@ -58,7 +58,7 @@ def _add_arrows(sheet: Sheet, names: pd.Index, values: Floats, z: Floats) -> Non
     sheet.add(
         p9.geom_segment(mapping, sheet.rows("direction", [arrows]), color="#555B66", size=0.4, arrow=head)
     )
-    sheet.label(arrows[["x", "y"]].assign(label=[shortened(name) for name in arrows["label"]]))
+    sheet.label(arrows[["x", "y"]].assign(label=abbreviated(arrows["label"])))
     some = " Those that are short, or like several others, are left out." * (len(shown) < len(names))
     sheet.note(f"An arrow points to where the rows that are high in a column lie.{some}")
 

@@ -12,11 +12,13 @@ from pybnpmix.plots.axes import Axis, bulk, set_axis
 from pybnpmix.plots.columns import ColumnView, scatter
 from pybnpmix.plots.options import percent
 from pybnpmix.plots.reading import Fits
-from pybnpmix.plots.sheet import Rows, Sheet
+from pybnpmix.plots.sheet import Rows, Sheet, Wrapped
 from pybnpmix.plots.style import INK
 from pybnpmix.plots.ticks import Ticks
 from pybnpmix.posterior import functionals, weighting
+from pybnpmix.posterior.contrasts import at_levels, level_words
 from pybnpmix.posterior.follow_up import EVERYTHING, Range, range_words
+from pybnpmix.posterior.measures import Measure, read_measures
 from pybnpmix.posterior.mixtures import Mixtures, Points, density
 from pybnpmix.posterior.posterior import Posterior
 from pybnpmix.posterior.restricted import mean_within
@@ -26,21 +28,23 @@ _HEAT = ["#FFFFFF", "#DCE9F5", "#A9CBE8", "#6FA6D6", "#3F7FC1"]
 _HEAT_STOPS = [0, 0.06, 0.22, 0.55, 1]
 #: More would hide the heat map.
 POINTS_ON_HEAT = 2500
+#: The chances of more levels than this are shades, since their curves would lie on each other.
+_MOST_CHANCES = 5
 
 
 def covariate_axes(
     sheet: Sheet, fit: Posterior, factors: bool = False, names: list[str] | None = None
 ) -> tuple[list[str], int]:
     """Sets up a panel for each covariate that is named or chosen. Gives them, and the response's column."""
-    names = names or covariates.chosen(fit, sheet, factors or fit.run.automatic)
+    names = names or covariates.chosen(fit, sheet, factors)
     (column,) = slices.exactly(1, fit, sheet)
     sheet.x, sheet.y = names[0] if len(names) == 1 else "", fit.columns[column]
     set_axis(sheet, "y", [Axis(fit, column, sheet.options)])
     if len(names) > 1:
         sheet.facet(names, "free_x")
     for name, values in covariates.table(fit)[names].items():
-        if covariates.is_factor(values):
-            labels = tuple(map(str, covariates.factor_levels(values)))
+        if at_levels(values):
+            labels = tuple(map(level_words, covariates.factor_levels(values)))
             ticks = Ticks(tuple(map(float, range(len(labels)))), labels)
             sheet.name_levels("x", ticks, name if len(names) > 1 else None)
         else:
@@ -50,12 +54,12 @@ def covariate_axes(
 
 def window(sheet: Sheet, values: pd.Series) -> Range:
     """Of a covariate's axis."""
-    return EVERYTHING if sheet.options.whole or covariates.is_factor(values) else bulk(values.to_numpy(float))
+    return EVERYTHING if sheet.options.whole or at_levels(values) else bulk(values.to_numpy(float))
 
 
 def positions(values: pd.Series, rows: Ints) -> Floats:
     """Where rows lie along a covariate's axis; NaN if it is missing. A factor's levels are at 0, 1, ..."""
-    if not covariates.is_factor(values):
+    if not at_levels(values):
         return values.to_numpy(float)[rows]
     codes = pd.Index(covariates.factor_levels(values)).get_indexer(values.iloc[rows])
     return np.where(codes < 0, np.nan, codes + 0.6 * scatter(rows))
@@ -99,7 +103,7 @@ def _even(low: float, high: float, size: int) -> Floats:
 def sweep(sheet: Sheet, fit: Posterior, name: str, size: int) -> tuple[Floats, pd.DataFrame]:
     """Positions along a covariate's axis, and the rows of all covariates there."""
     values = covariates.table(fit)[name]
-    if covariates.is_factor(values):
+    if at_levels(values):
         levels = covariates.factor_levels(values)
         return np.arange(len(levels), dtype=float), covariates.complete(fit, pd.DataFrame({name: levels}))
     low, high = np.clip([values.min(), values.max()], *window(sheet, values))
@@ -115,7 +119,7 @@ def sweep(sheet: Sheet, fit: Posterior, name: str, size: int) -> tuple[Floats, p
 
 def along(fit: Posterior, name: str, frame: pd.DataFrame) -> pd.DataFrame:
     """A curve in its panel. Over a factor it becomes a level piece for each level."""
-    if not covariates.is_factor(covariates.table(fit)[name]):
+    if not at_levels(covariates.table(fit)[name]):
         return frame.assign(panel=name, piece="")
     ends = [frame.assign(x=frame["x"] + side, piece=frame["x"].map("{:g}".format)) for side in (-0.42, 0.42)]
     return pd.concat(ends).sort_values("x").assign(panel=name)
@@ -147,7 +151,7 @@ def _add_heat(sheet: Sheet, fit: Posterior, names: list[str], column: int) -> No
         top = max(top, z.max())
         cells = {"x": np.repeat(x, len(y)), "y": np.tile(own.place(y), len(x)), "density": z, "panel": name}
         sheet.rows("heat", [pd.DataFrame(cells)])
-        smooth = not (covariates.is_factor(covariates.table(fit)[name]) or reading.is_discrete(fit, column))
+        smooth = not (at_levels(covariates.table(fit)[name]) or reading.is_discrete(fit, column))
         mapping = p9.aes("x", "y", fill="density")
         sheet.add(
             p9.geom_raster(mapping, Rows("heat", name), interpolation="bilinear" if smooth else "nearest")
@@ -203,25 +207,87 @@ def _quantiles(
     return [frame for frame in frames if len(frame) > 1]
 
 
-def _add_means(sheet: Sheet, frames: list[pd.DataFrame], by: str | None, what: str) -> None:
+def _add_means(
+    sheet: Sheet, frames: list[pd.DataFrame], by: str | None, what: str, dashes: bool = True
+) -> None:
     rows, colour = sheet.rows("mean", frames), sheet.options.col or "#C2410C"
-    group = "fit.cat.codes.astype(str) + ' ' + piece" if by else "piece"
+    group = f"{by}.cat.codes.astype(str) + ' ' + piece" if by else "piece"
     banded = any("low" in frame for frame in frames)
     if banded:
         mapping = p9.aes("x", ymin="low", ymax="high", group=group, **({"fill": by} if by else {}))
         fill: dict[str, Any] = {} if by else {"fill": colour}
         sheet.add(p9.geom_ribbon(mapping, Rows("mean", having="low"), alpha=0.22, show_legend=False, **fill))
     if by:
-        sheet.add(p9.geom_line(p9.aes("x", "y", group=group, color=by, linetype=by), rows, size=0.9))
+        looks = {"color": by} | ({"linetype": by} if dashes else {})
+        sheet.add(p9.geom_line(p9.aes("x", "y", group=group, **looks), rows, size=0.9))
     else:
         sheet.add(p9.geom_line(p9.aes("x", "y", group=group), rows, size=0.9, color=colour))
     band = f" with its {reading.band_words(sheet.options)}" * banded
     sheet.note(f"{'Each line' if by else 'The coloured line'} is the {what}{band}.", first=True)
 
 
+def _chances(fit: Posterior, sheet: Sheet, names: list[str], measures: list[Measure]) -> None:
+    """Draws the chance of each of a few levels, or with two levels that of the second."""
+    column, frames = measures[0].column, []
+    mixtures = _mixtures(fit, column, 60 * len(names) * len(measures) * reading.SLOW, True)
+    for name in names:
+        x, rows = sweep(sheet, fit, name, 60)
+        for measure in measures:
+            points = Points(np.full((len(x), 1), measure.at), covariates.design(fit, fit, rows))
+            values = reading.estimate(mixtures, measure.reading, points, sheet.options)
+            frame = along(fit, name, pd.DataFrame({"x": x, **values}))
+            frames.append(frame.assign(curve=measure.label.removeprefix(f"{fit.columns[column]} = ")))
+    sheet.ticks["y"].clear()
+    if len(measures) > 1:
+        _add_means(sheet, frames, "curve", "chance of a level", dashes=False)
+        labels = [frame["curve"].iloc[0] for frame in frames[: len(measures)]]
+        sheet.palette("curve", labels, Wrapped(24)(sheet.y), "color")
+        sheet.colour_bands(labels)
+        sheet.y = "chance"
+    else:
+        if sheet.options.wants_points(covariates.table(fit).shape[1] == 1):
+            _add_outcomes(sheet, fit, names, measures[0])
+        _add_means(sheet, [frame.drop(columns="curve") for frame in frames], None, "chance")
+        sheet.y = measures[0].words.removeprefix("the ")
+    sheet.add(p9.expand_limits(y=[0, 1]), p9.scale_y_continuous(breaks=[0, 0.25, 0.5, 0.75, 1]))
+
+
+def _add_outcomes(sheet: Sheet, fit: Posterior, names: list[str], chance: Measure) -> None:
+    """Draws the rows just above 1 if they have the level, and just below 0 if they do not."""
+    rows, table = observations.shown_rows(sheet, fit.n_rows, None, POINTS_ON_HEAT), covariates.table(fit)
+    rows = rows[ColumnView(fit, chance.column).exact[rows]]
+    y = np.where(fit.data.y[rows, chance.column] == chance.at, 1.04, -0.04) + 0.05 * scatter(rows)
+    frames = [
+        observations.row_frame(
+            sheet,
+            fit,
+            rows,
+            positions(table[n], rows),
+            y,
+            None,
+            (window(sheet, table[n]), EVERYTHING),
+            panel=n,
+        ).dropna(subset="x")
+        for n in names
+    ]
+    observations.add_points(sheet, frames, None, faint=True)
+
+
 def regression(fits: Fits, sheet: Sheet) -> None:
-    first, options = reading.lead(fits), sheet.options
+    first = reading.lead(fits)
     names, column = covariate_axes(sheet, first)
+    chances = [each for each in read_measures(first) if each.column == column and each.is_chance]
+    if len(fits) == 1 and 0 < len(chances) <= _MOST_CHANCES and sheet.options.quantiles is None:
+        _chances(first, sheet, names, chances)
+    else:
+        _distribution(fits, sheet, names, column)
+    covariates.note_held(sheet, first, names if len(names) == 1 else [])
+    if first.grouped:
+        sheet.note("Averaged over the groups.")
+
+
+def _distribution(fits: Fits, sheet: Sheet, names: list[str], column: int) -> None:
+    first, options = reading.lead(fits), sheet.options
     unmeasured = ColumnView(first, column).labelled or ColumnView(first, column).categorical
     if unmeasured and len(fits) > 1:
         raise ValueError(f'{sheet.y!r} holds levels, which have no mean to compare. Use kind="conditional".')
@@ -248,9 +314,6 @@ def regression(fits: Fits, sheet: Sheet) -> None:
         _add_means(sheet, _means(sheet, first, first, names, column), None, what)
     else:
         sheet.note("This kernel has no formulas for the mean and quantiles.")
-    covariates.note_held(sheet, first, names if len(names) == 1 else [])
-    if first.grouped:
-        sheet.note("Averaged over the groups.")
 
 
 def _add_quantiles(sheet: Sheet, frames: list[pd.DataFrame], probabilities: list[float]) -> None:

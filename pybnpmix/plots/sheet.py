@@ -3,7 +3,7 @@
 import math
 import textwrap
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ import plotnine as p9
 from plotnine.scales.scale import scale
 
 from pybnpmix.inputs import messages
+from pybnpmix.inputs.abbreviating import abbreviated
 from pybnpmix.numerics.arrays import Ints
 from pybnpmix.plots import labels
 from pybnpmix.plots.options import Options
@@ -54,9 +55,18 @@ def distinct(values: Sequence[Any]) -> list[str]:
 @dataclass(frozen=True)
 class Wrapped:
     width: int
+    #: What stands for the texts that would take too many lines.
+    short: dict[str, str] = field(default_factory=dict)
     __name__ = "wrapped"  # plotnine looks a labeller up by name
 
+    @classmethod
+    def among(cls, texts: list[str], width: int) -> "Wrapped":
+        """Wraps the titles of panels, and abbreviates them if any would take more than two lines."""
+        long = any(len(textwrap.wrap(text, width)) > 2 for text in texts)
+        return cls(width, dict(zip(texts, abbreviated(texts), strict=True)) if long else {})
+
     def __call__(self, text: str) -> str:
+        text = self.short.get(text, text)
         return text if len(text) <= self.width else textwrap.fill(text, self.width)
 
 
@@ -163,7 +173,7 @@ class Sheet:
             self.height = min(MOST_INCHES, rows * each + 1.0)
         if columns > 1:
             self.add(p9.scale_x_continuous(breaks=FewBreaks((self.width - 0.8) / columns - 0.15)))
-        labeller = Wrapped(int(12 * (self.width - 0.8) / columns))
+        labeller = Wrapped.among(panels, int(12 * (self.width - 0.8) / columns))
         self.add(Panels("panel", ncol=columns, scales=scales, labeller=labeller))  # type: ignore[arg-type]
 
     def matrix(self, names: list[str], inches: float) -> None:
@@ -171,7 +181,7 @@ class Sheet:
         self.order["x_name"] = self.order["y_name"] = names
         self.panel_rows = self.panel_columns = len(names)
         self.add(
-            Matrix("y_name", "x_name", scales="free", labeller=Wrapped(int(12.5 * inches))),  # type: ignore[arg-type]
+            Matrix("y_name", "x_name", scales="free", labeller=Wrapped.among(names, int(12.5 * inches))),  # type: ignore[arg-type]
             p9.scale_x_continuous(breaks=FewBreaks(inches - 0.1)),
             p9.scale_y_continuous(breaks=FewBreaks(2.4)),
         )
@@ -183,7 +193,7 @@ class Sheet:
     def palette(self, column: str, values: list[Any], title: str, *aesthetics: str, keys: Any = None) -> None:
         """Give ``values`` the palette's colours in order, in a legend that fits beside the plot."""
         shown, columns = values[:COLOURS], math.ceil(min(len(values), COLOURS) / 10)
-        texts = [Wrapped(24)(str(value)) for value in shown]
+        texts = list(map(Wrapped.among(list(map(str, shown)), 24), map(str, shown)))
         if column not in self._legends:
             inches = columns * (0.35 + 0.07 * min(24, max(map(len, texts))))
             self.width, self._legend_inches = self.width + inches, self._legend_inches + inches

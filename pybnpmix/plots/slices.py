@@ -28,6 +28,8 @@ from pybnpmix.posterior.relevance import TOLD, leading_columns
 KDE = "KDE"
 #: The most rows of ``given``, and the fewest fitted rows that a curve given them is compared with.
 _MOST_GIVEN, _LEAST_ROWS = 30, 5
+#: The most covariates that get a panel of curves by default.
+_PANELS = 4
 
 #: About so many values along an axis, at which to read a curve.
 Grid = Callable[[Axis, int], Floats]
@@ -158,6 +160,18 @@ def by_covariate(fits: Fits, sheet: Sheet, column: int | None = None) -> list[Sl
     grid, known = covariates.same_design(fit, gridded.output.grid_x), fit.data.x_names
     labels = distinct([covariates.describe(dict(zip(known[1:], row[1:], strict=True))) for row in grid])
     return [Slice(label, column, at=row[None]) for label, row in zip(labels, grid, strict=True)]
+
+
+def in_panels(fit: Posterior, sheet: Sheet, column: int) -> dict[str, list[Slice]]:
+    """For each of the covariates that are named or that matter most, slices at a few of its values."""
+    found = {}
+    for name in covariates.chosen(fit, sheet, most=_PANELS):
+        values = covariates.few_values(sheet, covariates.table(fit)[name])
+        rows = covariates.complete(fit, pd.DataFrame({name: values}))
+        labels = distinct([covariates.describe({name: value}) for value in values])
+        found[name] = [Slice(label, column, at=rows.iloc[[i]]) for i, label in enumerate(labels)]
+    covariates.note_held(sheet, fit, list(found) if len(found) == 1 else [])
+    return found
 
 
 def _described(fit: Posterior, index: int, low: float, high: float) -> str:

@@ -8,13 +8,10 @@ import numpy as np
 import pandas as pd
 import plotnine as p9
 
-#: The inches of a letter and of a line of a label, and the most letters and lines that one may have.
-_LETTER, LINE, _LONGEST, _MOST_LINES = 0.078, 0.16, 24, 3
+from pybnpmix.inputs.abbreviating import abbreviated
 
-
-def shortened(text: str) -> str:
-    """In the middle, since long names tend to differ at one end."""
-    return text if len(text) <= _LONGEST else f"{text[: _LONGEST // 2]}…{text[1 - _LONGEST // 2 :]}"
+#: The inches of a letter and of a line of a label, and the most lines that one may have.
+_LETTER, LINE, _MOST_LINES = 0.078, 0.16, 3
 
 
 @dataclass(frozen=True)
@@ -32,7 +29,7 @@ class Ticks:
 
     @property
     def short(self) -> list[str]:
-        return [text if self.whole else shortened(text) for text in self.labels]
+        return list(self.labels) if self.whole else abbreviated(self.labels)
 
     @property
     def depth(self) -> float:

@@ -10,6 +10,7 @@ from pybnpmix.plots.columns import ColumnView
 from pybnpmix.plots.options import percent
 from pybnpmix.plots.reading import Fits
 from pybnpmix.plots.sheet import Sheet
+from pybnpmix.posterior.contrasts import at_levels
 from pybnpmix.posterior.trajectories import cluster_curves, time_of, usual_times
 
 #: The most subjects that are drawn, and the times at which a curve is read.
@@ -26,7 +27,7 @@ def trajectories(fits: Fits, sheet: Sheet) -> None:
     sheet.outside.pop(time, None)
 
     def place(times: pd.Series) -> np.ndarray:
-        is_factor = covariates.is_factor(values)
+        is_factor = at_levels(values)
         return (
             pd.Index(covariates.factor_levels(values)).get_indexer(times)
             if is_factor

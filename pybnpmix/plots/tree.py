@@ -1,6 +1,7 @@
 """The tree of clusters, with a row for each cut."""
 
 from itertools import pairwise
+from string import ascii_uppercase
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,7 @@ from pybnpmix.plots.reading import Fits
 from pybnpmix.plots.sheet import IN_LEGEND, Sheet
 from pybnpmix.plots.style import INK, PALE
 from pybnpmix.plots.ticks import Ticks
-from pybnpmix.posterior.cuts import cut_table
+from pybnpmix.posterior.cuts import coarsest_good, cut_table
 
 #: The inches of a cut, and of all of them together.
 _ROW, _ALL_ROWS = 0.34, 9.0
@@ -37,15 +38,26 @@ def tree(fits: Fits, sheet: Sheet) -> None:
     table, given = cut_table(fit), sheet.options.partition
     labels = fit.labels(fit.partition("merged") if given is None else given)
     cuts = [fit.cut(k).labels for k in table.index]
-    blocks, shown = [], int(labels.max()) + 1
+    blocks, shown, coarse = [], int(labels.max()) + 1, coarsest_good(fit) if given is None else None
     for k, sizes, own, order in zip(table.index, table["sizes"], cuts, _orders(cuts), strict=True):
         counts, sizes = overlap_counts(own[None], labels)[0][order], np.array(sizes)[order]
         ends = sizes.cumsum() / sizes.sum()
         within = np.where(np.count_nonzero(counts, axis=1) == 1, counts.argmax(axis=1), np.nan)
         block = {"x": (ends + (starts := np.append(0, ends[:-1]))) / 2, "y": -k, "low": starts, "high": ends}
-        blocks.append(pd.DataFrame(block | {"cluster": within, "label": [f"{size:,}" for size in sizes]}))
+        texts = [f"{size:,}" for size in sizes]
+        if k == coarse:
+            texts = [f"{ascii_uppercase[j]}: {text}" for j, text in zip(order, texts, strict=True)]
+        elif k == shown > IN_LEGEND:  # there is no legend
+            texts = [str(cluster) for cluster in counts.argmax(axis=1)]
+        blocks.append(
+            pd.DataFrame(block | {"cluster": within, "label": [f"{n:,}" for n in sizes], "text": texts})
+        )
     frame, inches = pd.concat(blocks), min(_ROW, _ALL_ROWS / len(table))
-    roomy = frame["high"] - frame["low"] > _CHARACTER * (frame["label"].str.len() + 0.5)
+    roomy = frame["high"] - frame["low"] > _CHARACTER * (frame["text"].str.len() + 0.5)
+    frame, written = (
+        frame.drop(columns="text"),
+        frame[roomy].drop(columns="label").rename(columns={"text": "label"}),
+    )
     steady = pd.DataFrame(
         {"x": table["stability"], "y": -table.index, "label": table["stability"].map("{:.2f}".format)}
     )
@@ -60,7 +72,7 @@ def tree(fits: Fits, sheet: Sheet) -> None:
             alpha=0.55,
             **edge,
         ),
-        Text(p9.aes("x", "y", label="label"), sheet.rows("size", [frame[roomy]]), size=size, color=INK),
+        Text(p9.aes("x", "y", label="label"), sheet.rows("size", [written]), size=size, color=INK),
         Text(p9.aes(y="y", label="label"), sheet.rows("stability", [steady]), x=1.06, size=size, color=INK),
         p9.annotate(
             "rect", xmin=-0.01, xmax=1.11, ymin=-shown - 0.5, ymax=-shown + 0.5, fill=None, color=INK
@@ -80,3 +92,9 @@ def tree(fits: Fits, sheet: Sheet) -> None:
         "is reported. A cut's stability is its mean adjusted Rand index with the same cut of each draw.",
         first=True,
     )
+    if shown > IN_LEGEND:
+        sheet.note("In the box are the clusters' numbers.")
+    if coarse:
+        ends = {"xmin": -0.01, "xmax": 1.11, "ymin": -coarse - 0.5, "ymax": -coarse + 0.5}
+        sheet.add(p9.annotate("rect", **ends, fill=None, color=INK, linetype="dashed"))
+        sheet.note("The dashed box is the coarsest stable cut, whose branches have letters.")

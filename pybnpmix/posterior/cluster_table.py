@@ -22,7 +22,7 @@ class Overlap:
     """The components that go with one estimated cluster."""
 
     component: Ints
-    #: The shared rows as a part of the component, and as a part of the cluster.
+    #: The shared rows as a part of the component, and their weight as a part of the cluster's.
     of_component: Floats
     of_cluster: Floats
 
@@ -33,11 +33,18 @@ def set_apart(labels: Ints, outliers: Bools) -> Bools:
 
 
 def overlaps(
-    mixtures: Mixtures, draws: Ints, labels: Ints, outliers: Bools, segments: bool = False
+    mixtures: Mixtures,
+    weights: Floats | None,
+    draws: Ints,
+    labels: Ints,
+    outliers: Bools,
+    segments: bool = False,
 ) -> list[Overlap]:
     """Finds each cluster's components. ``segments`` share every component, in proportion to its rows.
 
     A component that is mostly outliers goes with no cluster, unless a cluster has no other.
+    A cluster's components count by their drawn ``weights``, whose uncertainty is part of that of its mean.
+    Without those, they count by their rows.
     """
     found, k = [], int(labels.max()) + 1
     apart = set_apart(labels, outliers)
@@ -48,16 +55,17 @@ def overlaps(
             most &= counts[:, :, k:] < counts.max(axis=2, keepdims=True)
         counts = (counts * (most | (counts == counts.max(axis=1, keepdims=True))))[:, :, :k]
         draw, label, cluster = np.nonzero(counts)
-        rows = counts[draw, label, cluster]
-        shares = rows / counts.sum(axis=2)[draw, label], rows / counts.sum(axis=1)[draw, cluster]
-        found.append((cluster, mixtures.starts[block][draw] + label, *shares))
+        rows, component = counts[draw, label, cluster], mixtures.starts[block][draw] + label
+        share, cell = rows / counts.sum(axis=2)[draw, label], draw * k + cluster
+        mass = rows if weights is None else share * weights[component] + 1e-300
+        found.append((cluster, component, share, mass / np.bincount(cell, mass)[cell]))
     cluster, *columns = map(np.concatenate, zip(*found, strict=True))
     chosen = np.split(np.argsort(cluster, kind="stable"), np.bincount(cluster).cumsum()[:-1])
     return [Overlap(*(column[index] for column in columns)) for index in chosen]
 
 
 def cluster_draws(mixtures: Mixtures, overlap: Overlap, x: Floats | None = None) -> dict[str, Floats]:
-    """(T, ...) a cluster's parameters: those of its components, averaged by the rows shared.
+    """(T, ...) a cluster's parameters: those of its components, averaged by their shares of it.
 
     A cluster that a draw splits has the spread of its parts together; in a regression, at its design rows x.
     """

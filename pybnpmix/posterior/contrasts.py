@@ -25,6 +25,15 @@ class Positions(NamedTuple):
     cuts: Floats
 
 
+def at_levels(column: pd.Series) -> bool:
+    """Tells whether a covariate has nothing between its values: it is a factor, or a number with only two."""
+    return column.dtype.kind not in "iuf" or column.nunique() == 2
+
+
+def level_words(level: Any) -> str:
+    return f"{level:.12g}" if isinstance(level, float) else str(level)
+
+
 def positions(column: pd.Series, shares: Floats) -> Positions:
     """Places a factor at its levels, and a number at these quantiles, or at its ends if they coincide."""
     if column.dtype.kind not in "iuf":

@@ -17,6 +17,8 @@ _LIKELY = 0.5
 _CLEARLY = 0.1
 #: The halves of a cluster are sure at this stability, which two normals have at two standard deviations.
 _SURE = 0.5
+#: The most clusters that a reader takes in one by one.
+FEW = 9
 
 
 def listed_cuts(posterior: Posterior) -> range:
@@ -34,6 +36,14 @@ def cut_table(posterior: Posterior) -> pd.DataFrame:
         "default": [k == tree.default for k in listed],
     }
     return pd.DataFrame(columns, pd.RangeIndex(listed, name="n_clusters"))
+
+
+def coarsest_good(posterior: Posterior) -> int | None:
+    """Where `fit` found many clusters, gives the coarsest cut into few that is about as stable as any."""
+    if not posterior.run.automatic or posterior.regression or posterior.tree.default <= FEW:
+        return None
+    stabilities = np.array([posterior.tree.stability(k) for k in range(2, FEW + 1)])
+    return 2 + int((stabilities > stabilities.max() - _CLEARLY).argmax())
 
 
 def _rival(posterior: Posterior) -> tuple[int, str] | None:

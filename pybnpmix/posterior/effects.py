@@ -12,6 +12,7 @@ from pybnpmix.inputs.scaling import some_rows
 from pybnpmix.numerics.arrays import Floats
 from pybnpmix.posterior import weighting
 from pybnpmix.posterior.contrasts import Contrast, read_contrasts
+from pybnpmix.posterior.importance import leading_covariates
 from pybnpmix.posterior.measures import Measure, read_measures
 from pybnpmix.posterior.mixtures import Mixtures, Points
 from pybnpmix.posterior.posterior import PREDICTION_DRAWS, Posterior
@@ -128,8 +129,8 @@ def _warn_of_quantiles(posterior: Posterior, measures: list[Measure]) -> None:
 
 
 def labelled_effects(posterior: Posterior) -> pd.DataFrame:
-    """Gives the default table's rows for the first `COVARIATES`, each under one label."""
-    table = effects(posterior, list(posterior.data.known_covariates)[:COVARIATES])
+    """Gives the default table's rows for the `COVARIATES` that matter most, each under one label."""
+    table = effects(posterior, leading_covariates(posterior, COVARIATES))
     labels = table["term"] + " from " + table["contrast"]
     labels = table["response"] + ", " + labels if "response" in table else labels
     return table[["estimate", "low", "high"]].set_axis(labels.tolist())
@@ -143,7 +144,7 @@ def effect_caption(posterior: Posterior) -> str:
         restricted = [measure.words for measure in measures if measure.costly]
         sorts = sorted({"chance" if measure.is_chance else "mean" for measure in measures})
         what = f"the {' or '.join(sorts)} of each response" + f" ({', '.join(restricted)})" * bool(restricted)
-    among = f"; the first {COVARIATES} of {count:,} covariates" * (count > COVARIATES)
+    among = f"; the {COVARIATES} of {count:,} covariates that matter most" * (count > COVARIATES)
     shrunk = "; pulled towards 0 by the prior" * getattr(
         posterior.model and posterior.model.kernel, "shrink", False
     )

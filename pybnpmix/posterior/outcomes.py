@@ -106,6 +106,20 @@ def _fitted_rows(posterior: Posterior, given: Any) -> Table:
     return table
 
 
+def by_unit(posterior: Posterior, rows: pd.DataFrame) -> pd.DataFrame:
+    """Turns columns of the fitted rows into those of their subjects, if the fit has any."""
+    study = posterior.data.study
+    if study.subject is None:
+        return rows
+    subjects = rows.iloc[row_order(rows.index, posterior.data.index, "table")].groupby(study.subject)
+    if varying := [name for name, values in subjects.nunique().items() if values.max() > 1]:
+        raise ValueError(
+            f"The clusters are of subjects, but a subject has several values of {listing(varying)}. Compare "
+            "only columns that have one value for each subject."
+        )
+    return subjects.first().set_axis(study.subjects)
+
+
 def _estimates(table: Table, name: str, draws: Ints, tails: Floats) -> Iterator[pd.DataFrame]:
     """Gives a column's rows of the table: for its mean, or for each of its levels."""
     present, k = table.frame[name].notna().to_numpy(), int(draws.max()) + 1

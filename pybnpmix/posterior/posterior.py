@@ -91,6 +91,8 @@ class Posterior:
         self.relevance: dict[bytes, tuple[Floats, Floats]] = {}
         #: The draws of each effect that has been asked for.
         self.effects: dict[Any, Floats] = {}
+        #: By covariate, what `importance` has measured.
+        self.importance: pd.Series | None = None
 
     # What was fitted.
 
@@ -350,7 +352,7 @@ class Posterior:
         if not self.run.partly_labelled:
             return part
         segments = self.is_segmented(part)
-        found = overlaps(self.mixtures, self.draws.labels, part.labels, part.outliers, segments)
+        found = overlaps(self.mixtures, None, self.draws.labels, part.labels, part.outliers, segments)
         weights = self.cluster_weights(found)
         return make(labels=np.argsort(np.argsort(-weights, kind="stable"))[part.labels])
 
@@ -433,7 +435,11 @@ class Posterior:
             return self._default_overlaps
         units = self.units
         labels, outliers = units.labels(partition), units.outliers(partition)
-        return overlaps(self.mixtures, units.draws.labels, labels, outliers, units.is_segmented(partition))
+        gated = weighting.follow_covariates(self.mixtures)  # then a component has no one weight
+        weights = None if gated else self.mixtures.average_weights(self.observed)
+        return overlaps(
+            self.mixtures, weights, units.draws.labels, labels, outliers, units.is_segmented(partition)
+        )
 
     def cluster_mixtures(self, partition: Any = None, draws: int = PREDICTION_DRAWS) -> list[Mixtures]:
         """Each estimated cluster's part of the mixtures. Only the mass of unseen clusters is in none."""

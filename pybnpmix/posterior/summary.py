@@ -43,10 +43,20 @@ def title(fit: Posterior) -> str:
     return f"{kind}, variational approximation" if fit.approximate else kind
 
 
-def _weights(weights: Weights) -> str:
+def learnt(fit: Posterior) -> dict[str, str]:
+    """Words the parameters of the weights that have a prior. Their own values only start the chains."""
+    prior, found = {} if fit.model is None else fit.model.weights.prior(), {}
+    for name in (name for name in prior if f"{name}_prior" in prior):
+        draws = fit.draws.traces.get(name, ())
+        found[name] = "learnt" + (f" ({np.mean(draws):.3g} on average)" if len(draws) else "")
+    return found
+
+
+def _weights(weights: Weights, learnt: dict[str, str]) -> str:
     """Unlike its repr, with the defaults shown and the numbers rounded."""
     values = (
-        f"{name}={v:.4g}" if isinstance(v, float) else f"{name}={v}" for name, v in weights.prior().items()
+        f"{name} {learnt[name]}" if name in learnt else f"{name}={v:{'.4g' * isinstance(v, float)}}"
+        for name, v in weights.prior().items()
     )
     return f"{type(weights).__name__}({', '.join(values)})"
 
@@ -93,7 +103,11 @@ def facts(fit: Posterior) -> dict[str, str]:
         found["Model"] = f"read from R, and fitted by {run.given.get('_origin', 'BNPmix')}"
     else:
         kernel = run.model.kernel.title
-        found |= {"Kernel": kernel, "Weights": _weights(run.model.weights), "Method": repr(run.model.method)}
+        found |= {
+            "Kernel": kernel,
+            "Weights": _weights(run.model.weights, learnt(fit)),
+            "Method": repr(run.model.method),
+        }
     draws = len(fit.draws)
     if fit.elbo is not None:
         found["Draws"] = f"{draws:,}, after {count(len(fit.elbo), 'iteration')} (ELBO {fit.elbo[-1]:,.1f})"

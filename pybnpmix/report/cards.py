@@ -2,12 +2,16 @@
 
 from html import escape
 from itertools import combinations
+from string import ascii_uppercase
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pybnpmix.plots.style import COLOURS, cluster_colours
+from pybnpmix.inputs.abbreviating import abbreviated
+from pybnpmix.plots.style import cluster_colours
 from pybnpmix.posterior import clustering
+from pybnpmix.posterior.cuts import FEW
 from pybnpmix.posterior.follow_up import range_words
 from pybnpmix.posterior.labelling import cluster_sizes
 from pybnpmix.posterior.posterior import Posterior
@@ -47,13 +51,10 @@ def _own(fit: Posterior, column: str, names: list[str]) -> tuple[str | None, str
     return mean, variance, [name for name in names if name.startswith(f"share[{column}=")]
 
 
-def _shown_columns(fit: Posterior, clusters: int) -> list[int]:
+def _shown_columns(fit: Posterior, clusters: int, partition: Any) -> list[int]:
     """All of them, or else those that most set the clusters apart."""
-    room, labels, strength = (
-        max(_FEWEST, _LINES // clusters),
-        fit.labels(),
-        dict.fromkeys(told_columns(fit), 0.0),
-    )
+    room, labels = max(_FEWEST, _LINES // clusters), fit.labels(partition)
+    strength = dict.fromkeys(told_columns(fit, partition), 0.0)
     room = min(room, _OF_WIDE) if fit.wide else room
     for cluster in range(clusters if room < len(strength) else 0):
         for trait in traits(fit, labels == cluster):
@@ -62,7 +63,7 @@ def _shown_columns(fit: Posterior, clusters: int) -> list[int]:
 
 
 def _lines(fit: Posterior, row: pd.Series, names: list[str], shown: list[int]) -> list[str]:
-    lines, taken = [], {"weight"}
+    lines, taken, short = [], {"weight"}, abbreviated(fit.columns)
     described = {j: fit.columns[j] for j in (shown if fit.wide else range(len(fit.columns)))}
     for j, column in described.items():
         mean, variance, shares = _own(fit, column, names)
@@ -71,25 +72,30 @@ def _lines(fit: Posterior, row: pd.Series, names: list[str], shown: list[int]) -
         if j in shown and shares and not is_scale:
             commonest = sorted(shares, key=lambda name: -row[name])[:_LEVELS]
             kept = shares[1:] if len(shares) == 2 else [name for name in shares if name in commonest]
-            lines += [_estimate(row, name, f"{column} = {name[len(column) + 7 : -1]}") for name in kept]
+            lines += [_estimate(row, name, f"{short[j]} = {name[len(column) + 7 : -1]}") for name in kept]
         elif j in shown and mean:
             ends = fit.follow_up.restricted.get(j)
-            lines.append(_estimate(row, mean, f"{column}, {range_words(ends)}" if ends else column, variance))
+            lines.append(
+                _estimate(row, mean, f"{short[j]}, {range_words(ends)}" if ends else short[j], variance)
+            )
     taken |= {f"sigma2[{a}, {b}]" for a, b in combinations(described.values(), 2)}
     return lines + [_estimate(row, name, name) for name in names if name not in taken][: _LINES // 3]
 
 
-def cards(fit: Posterior) -> list[str]:
-    sizes, notes = cluster_sizes(fit)[0][:COLOURS], []
+def cards(fit: Posterior, branches: Any = None) -> list[str]:
+    """Describes the largest clusters, or else the ``branches`` of a coarser cut."""
+    sizes, notes = cluster_sizes(fit, branches)[0][:FEW], []
     bodies = [""] * len(sizes)
     if fit.has_mixtures:
-        table = clustering.clusters(fit, columns=(shown := _shown_columns(fit, len(sizes))))
+        table = clustering.clusters(
+            fit, branches, columns=(shown := _shown_columns(fit, len(sizes), branches))
+        )
         names = [
             name for name in table.columns if f"{name}_low" in table.columns and table[name].notna().any()
         ]
         has_sd = any(_own(fit, fit.columns[j], names)[1] for j in shown)
         head = f"<thead><tr><th></th><th>mean</th><th>95% interval</th><th>{'sd' * has_sd}</th></tr></thead>"
-        for cluster, (_, row) in enumerate(table.head(COLOURS).iterrows()):
+        for cluster, (_, row) in enumerate(table.head(FEW).iterrows()):
             lines = [_estimate(row, "weight", "weight"), *_lines(fit, row, names, shown)]
             bodies[cluster] = f'<table class="numbers">{head}<tbody>{"".join(lines)}</tbody></table>'
         notes.append("The weight is a cluster's share of the population.")
@@ -109,12 +115,13 @@ def cards(fit: Posterior) -> list[str]:
         notes.append("fit.clusters() has the whole table.")
     else:
         notes.append("This fit from R lacks the parameters that would describe them.")
-    if fit.partition().n_clusters > COLOURS:
-        notes.append(f"These are the {COLOURS} largest clusters.")
+    if branches is None and fit.partition().n_clusters > FEW:
+        notes.append(f"These are the {FEW} largest clusters.")
     found = []
     for cluster, colour in enumerate(cluster_colours(len(sizes))):
         size, swatch = int(sizes[cluster]), f'<span class="swatch" style="background:{colour}"></span>'
         rows = f"<span>{size:,}</span> row{'s' * (size > 1)}, {percent(size / fit.run.n_rows)}"
-        title = f"<h4>{swatch}Cluster {cluster}<small>{rows}</small></h4>"
+        name = f"{swatch}Cluster {cluster}" if branches is None else f"Branch {ascii_uppercase[cluster]}"
+        title = f"<h4>{name}<small>{rows}</small></h4>"
         found.append(f'<div class="card">{title}{bodies[cluster]}</div>')
     return [markup.paragraph(" ".join(notes)), f'<div class="cards">{"".join(found)}</div>']

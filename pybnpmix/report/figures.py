@@ -10,17 +10,15 @@ from plotnine import element_blank, theme
 from pybnpmix.plots import covariates, kinds, reading
 from pybnpmix.plots.api import plot
 from pybnpmix.plots.columns import censored_columns, level_columns
-from pybnpmix.posterior.branches import tells_clusters
-from pybnpmix.posterior.cuts import other_cuts
+from pybnpmix.posterior.cuts import FEW, coarsest_good, other_cuts
+from pybnpmix.posterior.measures import read_measures
 from pybnpmix.posterior.posterior import Posterior
 from pybnpmix.report import markup
-from pybnpmix.report.findings import is_curve
+from pybnpmix.report.findings import has_clusters, is_curve
 from pybnpmix.report.local_effects import shadowed
 
 #: Pixels to the inch in the file, and on the page.
 _DPI, _SHOWN_DPI = 160, 100
-#: The outlines of more clusters than this run into each other.
-_FEW = 9
 
 _TITLES = {
     "density": "Density",
@@ -70,7 +68,13 @@ def _estimates(fit: Posterior, suitable: list[str]) -> Plots:
             del curves["effects"]
         if shadowed(fit):  # no curve that holds one of them fixed passes through the rows
             curves = {"scatter": {"show_clust": False}} | curves
-        return times | curves if covariates.table(fit).shape[1] == 1 else curves | times
+        if any(measure.is_chance for measure in read_measures(fit)[:1] if fit.has_mixtures):
+            del curves["conditional"]  # the first plot has these chances
+        return (
+            times | curves
+            if kinds.follows_times(fit) or covariates.table(fit).shape[1] == 1
+            else curves | times
+        )
     if fit.univariate:
         if len(fit.data.levels) > kinds.MANY_GROUPS:
             return {"ridges": {}}
@@ -79,10 +83,10 @@ def _estimates(fit: Posterior, suitable: list[str]) -> Plots:
         return {"groups": {}, "overlay": {}} | times
     if len(level_columns(fit)) == len(fit.columns):
         apart = len(fit.columns) > 2 and fit.partition().n_clusters > 1
-        return {kind: {} for kind in ["profile"] * apart + ["levels"]} | {"density": bars}
+        return {kind: {} for kind in ["profile"] * apart + ["levels"]}
     if len(fit.columns) == 2 or "pairs" not in suitable:
         return {"contour": merged or {"show_points": True}, "density": bars} | times
-    plane: Plots = {"projection": {}} if fit.partition().n_clusters > 1 else {}
+    plane: Plots = {"projection": {}} if fit.labels().any() or len(fit.columns) > kinds.MANY_COLUMNS else {}
     return plane | {"pairs": merged} | times
 
 
@@ -108,28 +112,31 @@ def _wanted(fit: Posterior, suitable: list[str]) -> dict[str, Plots]:
     """By section of the report. No kind is drawn twice."""
     every: Plots = {"trajectories": {}, "forest": {}} | _estimates(fit, suitable)
     estimates = {kind: options for kind, options in every.items() if kind in suitable}
-    several, apart = len(fit.draws) > 1, tells_clusters(fit) and fit.units.partition().n_clusters > 1
+    several, apart = len(fit.draws) > 1, has_clusters(fit) and fit.units.partition().n_clusters > 1
     picture = next(kind for kind in ("clusters", "scatter", "sizes") if kind in suitable)
     profile = ["profile"] * (apart and len(fit.columns) > 2 and not fit.regression)
     opening = [next(iter(estimates), picture)]
     if fit.grouped and several and apart and not (fit.univariate or fit.regression):
         opening.insert(0, "shares")
+    elif coarsest_good(fit.units):
+        opening.insert(0, "tree")
     else:
         opening += profile
     automatic = fit.run.automatic
     # For a result of `fit`, the opening may already show the rows by cluster better than outlines would.
-    crowded = "contour" in estimates and fit.partition().n_clusters > _FEW
+    crowded = "contour" in estimates and fit.partition().n_clusters > FEW
     idle = {"projection", "profile"} & set(estimates) or (automatic and (crowded or not apart))
     ranking = ["relevance"] * (apart and len(fit.columns) >= kinds.MANY_COLUMNS and not fit.regression)
     clusters = profile + ranking + [picture] * (not idle) + ["levels"] * apart
     if several and not (automatic and is_curve(fit)):
         clusters += ["tree"] * (automatic and (apart or bool(other_cuts(fit.units))))
-        clusters += ["uncertainty", "similarity"] * apart + ["n_clusters"]
+        numbers = len(level_columns(fit)) < len(fit.columns)  # rows of levels alone lie on each other
+        clusters += ["uncertainty"] * (apart and numbers) + ["similarity"] * apart + ["n_clusters"]
     sections = {
         "Findings": opening,
         "Estimate": list(estimates),
         "Groups": ["shares", *["distances"] * (len(fit.data.levels) > 2)] * several,
-        "Clusters": clusters,
+        "Clusters": clusters * has_clusters(fit),
         "Checks": ["residuals", "predictive"] + ["trace", "autocorrelation"] * (several and not automatic),
     }
     left = set(suitable)

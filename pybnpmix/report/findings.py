@@ -14,19 +14,20 @@ from pybnpmix.posterior.branches import tells_clusters
 from pybnpmix.posterior.checks.verdict import findings as check_findings
 from pybnpmix.posterior.clustering import clusters as cluster_table
 from pybnpmix.posterior.column_facts import limit_facts
-from pybnpmix.posterior.cuts import other_cuts
+from pybnpmix.posterior.cuts import FEW, other_cuts
 from pybnpmix.posterior.densities import Query
 from pybnpmix.posterior.follow_up import range_words
 from pybnpmix.posterior.labelling import cluster_sizes, extended
 from pybnpmix.posterior.posterior import Posterior
 from pybnpmix.posterior.times import common_range, restricted_means, unseen
 from pybnpmix.report import studies
+from pybnpmix.report.branches import each_branch
 from pybnpmix.report.traits import traits
 from pybnpmix.report.trends import trends
 from pybnpmix.report.wording import about, joined, percent
 
-#: The most clusters and groups that get a sentence each, and the most traits in one.
-_CLUSTERS, _GROUPS, _TRAITS = 9, 4, 3
+#: The most groups that get a sentence each, and the most traits in one.
+_GROUPS, _TRAITS = 4, 3
 #: A trait under this strength leaves most of a cluster among the other rows.
 _FAINT = 0.6
 
@@ -58,7 +59,7 @@ def _number_of_clusters(fit: Posterior) -> str:
         text = (
             f"The {n:,} {fit.unit}s {'are divided' if fit.run.asked_clusters else 'fall'} into {k:,} clusters"
         )
-        text += f", of {_about(fit)}{span} {fit.unit}s each." if k > _CLUSTERS else "."
+        text += f", of {_about(fit)}{span} {fit.unit}s each." if k > FEW else "."
     if fit.run.asked_clusters:
         return text if k > 1 else f"The {count(n, fit.unit)} are taken as one cluster."
     if part.dist != "merged":  # a draw's components come and go, and are no count of these
@@ -83,7 +84,7 @@ def _shares(fit: Posterior) -> list[tuple[int, str]]:
 def _each_cluster(fit: Posterior, first: int) -> list[str]:
     part, found, strongest = fit.partition(progress=False), [], []
     labels, all_seen = part.labels, bool(fit.columns) and not is_censored(fit.data.all_cells).any()
-    for cluster, (size, share) in enumerate(_shares(fit) if 1 < part.n_clusters <= _CLUSTERS else ()):
+    for cluster, (size, share) in enumerate(_shares(fit) if 1 < part.n_clusters <= FEW else ()):
         name, share = f"Cluster {cluster + first}", f"{_about(fit)}{count(size, 'row')}, {share}"
         own = traits(fit, labels == cluster)[: _TRAITS - (part.n_clusters > 4)]
         words = [trait.words for trait in own]
@@ -122,9 +123,9 @@ def _placing(fit: Posterior) -> list[str]:
 
 def _clusters(fit: Posterior, first: int) -> list[str]:
     if (units := fit.units) is fit:
-        each = _each_cluster(fit, first)
+        each = _each_cluster(fit, first) or each_branch(fit, first)
     else:
-        each = studies.each_trajectory(fit, first) if 1 < units.partition().n_clusters <= _CLUSTERS else []
+        each = studies.each_trajectory(fit, first) if 1 < units.partition().n_clusters <= FEW else []
     return [_number_of_clusters(units), *each, *_placing(units), *other_cuts(units, first)]
 
 
@@ -246,7 +247,8 @@ def _data(fit: Posterior) -> list[str]:
     found += [f"{line} {text}." for line, text in limit_facts(fit).items()]
     if data.study.survey_weights is not None:
         found.append(
-            "Medians and shares are the population's, by the survey weights; what rows have is the sample's."
+            "Medians and shares are those of the population, by the survey weights. Counts of rows and "
+            "typical values are those of the sample."
         )
     if len(data.omitted):
         found.append(f"This leaves out {count(len(data.omitted), 'incomplete row')}.")
@@ -267,6 +269,12 @@ def is_curve(fit: Posterior) -> bool:
     return fit.units.regression or (
         fit.univariate and not fit.regression and bool(is_censored(fit.data.all_cells).any())
     )
+
+
+def has_clusters(fit: Posterior) -> bool:
+    """Tells whether the clusters need a section. One cluster of one column is only its density again."""
+    lone = fit.run.automatic and fit.univariate and not (fit.regression or fit.grouped or fit.labels().any())
+    return tells_clusters(fit) and not (lone and not other_cuts(fit))
 
 
 def sentences(fit: Posterior, first: int = 0) -> list[str]:

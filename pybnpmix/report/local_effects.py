@@ -14,12 +14,13 @@ from pybnpmix.inputs.scaling import some_rows
 from pybnpmix.numerics.arrays import Floats
 from pybnpmix.posterior.contrasts import Positions
 from pybnpmix.posterior.effects import COVARIATES
+from pybnpmix.posterior.importance import leading_covariates
 from pybnpmix.posterior.posterior import Posterior
 
 
 def shadowed(fit: Posterior) -> dict[str, str]:
     """Finds the numeric covariates that another all but determines, each with that other."""
-    table = fit.data.known_covariates.iloc[some_rows(fit.n_rows, 2000), :COVARIATES]
+    table = fit.data.known_covariates.iloc[some_rows(fit.n_rows, 2000)][leading_covariates(fit, COVARIATES)]
     numbers, found = table.select_dtypes("number"), dict[str, str]()
     for leader, name in permutations(numbers.columns, 2):
         pair = numbers[[leader, name]].dropna().sort_values(leader, kind="stable")

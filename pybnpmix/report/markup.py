@@ -32,6 +32,7 @@ th { font-weight: 600; text-align: left } td { white-space: pre-wrap }
 .numbers td, .numbers thead th + th { padding: .25rem 0 .25rem .7rem; text-align: right }
 .numbers td, .numbers thead th { white-space: normal; overflow-wrap: normal }
 .numbers tbody th { padding-right: 0; font-weight: 400 }
+.lines th, .lines td:not(:last-child) { white-space: nowrap } .lines { margin-top: 1rem }
 .cards { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(21rem, 100%), 1fr)); gap: 1rem }
 .card { padding: .6rem .8rem; border: 1px solid #d9dce1; border-radius: 6px }
 .card table { width: 100%; font-size: .85rem } .card tr:last-child > * { border: 0 }
@@ -89,7 +90,7 @@ def _cells(frame: pd.DataFrame, name: str) -> list[str]:
     ]
 
 
-def table(frame: pd.DataFrame) -> str:
+def table(frame: pd.DataFrame, look: str = "numbers") -> str:
     """Of a few columns, since it must fit a narrow page."""
     bounds = {f"{name}_{end}" for name in frame.columns for end in ("low", "high")}
     lines = [[escape(str(label)) for label in (frame.index.name or "", *frame.index)]]
@@ -97,7 +98,7 @@ def table(frame: pd.DataFrame) -> str:
     head, *body = zip(*lines, strict=True)
     rows = "".join(f"<tr><th>{row[0]}</th><td>{'</td><td>'.join(row[1:])}</td></tr>" for row in body)
     top = f"<thead><tr><th>{'</th><th>'.join(head)}</th></tr></thead>"
-    return f'<table class="numbers">{top}<tbody>{rows}</tbody></table>'
+    return f'<table class="{look}">{top}<tbody>{rows}</tbody></table>'
 
 
 def lead(sentences: list[str]) -> str:

@@ -7,16 +7,18 @@ from html import escape
 from importlib.metadata import version
 from pathlib import Path
 
+from pybnpmix.inputs.abbreviating import abbreviated
 from pybnpmix.inputs.atomic import atomic_write
 from pybnpmix.posterior import diagnostics, fields, summary, summary_tables
-from pybnpmix.posterior.branches import tells_clusters
 from pybnpmix.posterior.checks.verdict import findings, verdict
 from pybnpmix.posterior.clustering import clusters
+from pybnpmix.posterior.cuts import FEW
 from pybnpmix.posterior.headline import headline
 from pybnpmix.posterior.posterior import Posterior
 from pybnpmix.report import markup
+from pybnpmix.report.branches import branches, cluster_lines
 from pybnpmix.report.cards import cards
-from pybnpmix.report.findings import cautions, sentences
+from pybnpmix.report.findings import cautions, has_clusters, sentences
 from pybnpmix.version import VERSION
 
 _LIBRARIES = ("numpy", "scipy", "pandas", "numba", "statsmodels", "plotnine", "matplotlib")
@@ -40,11 +42,15 @@ def _verdict(fit: Posterior) -> str:
 
 
 def _model(fit: Posterior) -> list[str]:
-    parts = [markup.pairs(summary.all_facts(fit)), markup.heading("Prior")]
+    parts = [markup.pairs(summary.all_facts(fit))]
+    pairs = zip(abbreviated(fit.columns), fit.columns, strict=True)
+    if not fit.wide and (names := {short: name for short, name in pairs if short != name}):
+        parts += [markup.heading("The columns' full names"), markup.pairs(names)]
+    parts.append(markup.heading("Prior"))
     prior = fields.prior(fit)
     if prior is None:
         return [*parts, markup.paragraph("A fit from R does not record its prior.")]
-    values = {name: markup.setting(value) for name, value in prior.items()}
+    values = {name: markup.setting(value) for name, value in prior.items()} | summary.learnt(fit)
     return [*parts, markup.paragraph("The values that were used, in the data's units."), markup.pairs(values)]
 
 
@@ -64,7 +70,14 @@ def _clusters(fit: Posterior) -> list[str]:
         return [markup.paragraph(f"{headline(fit, exact=True)} fit.clusters() has each one's line.")]
     if part.outliers.any():
         method += " The figures below leave the outliers out."
-    return [markup.paragraph(f"{headline(fit, exact=True)} {method}"), *cards(fit)]
+    coarse = branches(fit)
+    parts = [markup.paragraph(f"{headline(fit, exact=True)} {method}"), *cards(fit, coarse and coarse.cut)]
+    if part.n_clusters > FEW:
+        title = (
+            "Each cluster" if len(lines := cluster_lines(fit)) == part.n_clusters else "The largest clusters"
+        )
+        parts += [markup.heading(title), markup.table(lines, "lines")]
+    return parts
 
 
 def _checks(fit: Posterior) -> list[str]:
@@ -88,7 +101,7 @@ def _results(fit: Posterior) -> tuple[str, dict[str, list[str]]]:
     ]
     found = {
         "Groups": drawn["Groups"] + tables * fit.grouped,
-        "Clusters": _clusters(fit) + drawn["Clusters"] if tells_clusters(fit) else [],
+        "Clusters": _clusters(fit) + drawn["Clusters"] if has_clusters(fit) else [],
         "Estimate": drawn["Estimate"] + tables * (not fit.grouped),
     }
     order = ["Estimate", "Groups", "Clusters"] if fit.regression else list(found)

@@ -10,8 +10,9 @@ from pybnpmix.inputs.cells import is_censored
 from pybnpmix.inputs.scaling import some_rows
 from pybnpmix.numerics.arrays import Floats, Ints
 from pybnpmix.posterior import functionals, weighting
-from pybnpmix.posterior.contrasts import positions, read_contrasts
+from pybnpmix.posterior.contrasts import at_levels, level_words, positions, read_contrasts
 from pybnpmix.posterior.effects import COVARIATES, effect_table
+from pybnpmix.posterior.importance import leading_covariates
 from pybnpmix.posterior.measures import Measure, read_measures
 from pybnpmix.posterior.mixtures import Mixtures, Points
 from pybnpmix.posterior.posterior import Posterior
@@ -88,8 +89,9 @@ def _effect(fit: Posterior, measure: _Measure, name: str, shadows: list[str]) ->
     at = positions(fit.data.known_covariates[name], np.linspace(0.02, 0.98, _STEPS))
     curve, unevenness = accumulated(fit, measure.read, name, shadows, at, _ROWS)
     at_rows = np.interp(at.rows, at.cuts, curve.mean(axis=0))
-    centre, ordered = np.nanmean(at_rows), not isinstance(at.values, list)
-    return _Effect(name, at.values, ordered, curve - centre, np.nan_to_num(at_rows - centre), unevenness)
+    centre, ordered = np.nanmean(at_rows), not at_levels(fit.data.known_covariates[name])
+    values = at.values if ordered else list(map(level_words, at.values))
+    return _Effect(name, values, ordered, curve - centre, np.nan_to_num(at_rows - centre), unevenness)
 
 
 def _turns(mean: Floats, is_clear: Callable[[int, int], bool]) -> list[int]:
@@ -201,7 +203,7 @@ def _of_response(fit: Posterior, column: int, measure: _Measure) -> list[str]:
     shadows = shadowed(fit)
     effects = [
         _effect(fit, measure, name, [shadow for shadow, leader in shadows.items() if leader == name])
-        for name in names[:COVARIATES]
+        for name in leading_covariates(fit, COVARIATES)
         if name not in shadows
     ]
     effects.sort(key=lambda effect: -effect.at_rows.std())
@@ -230,12 +232,14 @@ def _of_response(fit: Posterior, column: int, measure: _Measure) -> list[str]:
             "Each effect compares rows that are alike in the other covariates, and need not be a cause."
         )
     if len(names) > COVARIATES:
-        found.append(f"These findings cover the first {COVARIATES} of the {len(names)} covariates.")
+        found.append(
+            f"These findings cover the {COVARIATES} of the {len(names)} covariates that matter most."
+        )
     return found + ([] if measure.is_chance else _spread(fit, measure, fit.columns[column]))
 
 
 def trends(fit: Posterior) -> list[str]:
     if fit.data.columns[0].categorical:  # no one curve describes its levels
-        return _from_table(fit, 0, list(fit.data.known_covariates)[:COVARIATES])
+        return _from_table(fit, 0, leading_covariates(fit, COVARIATES))
     measures = {j: _measure(fit, j) for j in range(min(len(fit.columns), _RESPONSES))}
     return [text for j, measure in measures.items() if measure for text in _of_response(fit, j, measure)]

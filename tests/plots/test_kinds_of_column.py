@@ -116,7 +116,7 @@ def test_residuals_are_drawn_against_every_covariate():
     assert list(rows["panel"].unique()) == ["size", "town"]
     assert_allclose(rows["y"], np.tile(residuals, 2))
     assert_array_equal(rows["x"][: len(residuals)], untidy()["size"][residuals.index])
-    assert "mean" in set(fit.plot_data()["layer"])
+    assert "mean" in set(fit.plot_data(kind="regression")["layer"])
 
 
 @pytest.mark.parametrize(

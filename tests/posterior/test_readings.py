@@ -277,3 +277,10 @@ def test_misuse_is_explained(line, space):
     ]:
         with pytest.raises(ValueError, match=message):
             call()
+
+
+def test_a_cluster_of_far_components_has_the_uncertainty_of_their_weights(rng):
+    y = rng.normal(size=400) + 20 * (np.arange(400) % 2)
+    fit = bnp.fit_mixture(y, kernel=bnp.kernels.AdaptiveNormal(), niter=1500, nburn=300, seed=1)
+    whole = fit.clusters(np.zeros(400, int)).filter(regex="^mean.*_(low|high)$").to_numpy()
+    assert np.ptp(whole) == pytest.approx(2 * 1.96 * y.std() / 20, rel=0.15)
