@@ -1,8 +1,9 @@
 bnp_fit <- function(y, data = NULL, group = NULL, types = NULL, resolution = NULL, ess = 100,
                     max_sweeps = NULL, threads = NULL, progress = interactive(), n_clusters = NULL,
-                    subject = NULL) {
+                    subject = NULL, se = NULL, survey_weights = NULL) {
   design <- if (inherits(y, "formula")) formula_design(y, data, subject) else table_design(y, data)
-  design <- with_labels(with_labels(design, "group", group), "subject", subject)
+  roles <- list(group = group, subject = subject, se = se, survey_weights = survey_weights)
+  for (role in names(roles)) design <- with_role(design, role, roles[[role]])
   tables <- model_tables(design, design$data)
   design$terms <- tables$terms
   options <- list(
@@ -10,10 +11,8 @@ bnp_fit <- function(y, data = NULL, group = NULL, types = NULL, resolution = NUL
     n_clusters = n_clusters, threads = threads, progress = progress, seed = draw_seed(),
     named = if (inherits(y, "formula") && "." %in% all.vars(y)) all.vars(y)
   )
-  if (!is.null(design$subject)) {
-    options$subject <- design$data[design$subject]
-    options$products <- product_columns(design)
-  }
+  for (role in names(roles)[-1]) if (!is.null(design[[role]])) options[[role]] <- role_column(design, role)
+  if (!is.null(design$subject)) options$products <- product_columns(design)
   fit <- call_engine("bnp_fit", c(tables$values, options))
   used <- c(names(fit$types), fit$covariates)
   design$terms <- Filter(function(term) any(term$columns %in% used), design$terms)
@@ -33,12 +32,6 @@ as_partition <- function(rows, design) {
 }
 
 subjects_of <- function(design, rows) make.unique(as.character(unique(rows[[design$subject]])))
-
-coef.bnp_fit <- function(object, ...) {
-  chkDots(...)
-  if (is.null(object$effects)) stop("coef is for a fit with covariates. Give bnp_fit a formula.", call. = FALSE)
-  stats::setNames(object$effects$median, rownames(object$effects))
-}
 
 partition.bnp_fit <- function(object, dist = "merged", max_k = NULL, n_clusters = NULL, ...) {
   chkDots(...)

@@ -76,24 +76,26 @@ formula_design <- function(formula, data, subject = NULL) {
   list(data = data, terms = terms, env = environment(formula), subject = subject, products = products)
 }
 
-# The role is "group" or "subject".
-with_labels <- function(design, role, labels) {
+# The role is that of a column which is not fitted, such as "group".
+with_role <- function(design, role, labels) {
   if (is.null(labels)) return(design)
   if (is.character(labels) && length(labels) == 1) {
     if (!labels %in% names(design$data)) stop(role, " names '", labels, "', which is not a column.", call. = FALSE)
     design[[role]] <- labels
   } else {
     if (!is.atomic(labels) || length(labels) != nrow(design$data)) {
-      stop(role, " must be a column's name, or have a label for each of the ", nrow(design$data), " rows.",
+      stop(role, " must be a column's name, or have a value for each of the ", nrow(design$data), " rows.",
            call. = FALSE)
     }
     design[[role]] <- utils::tail(make.unique(c(names(design$data), role)), 1)
     design$data[[design[[role]]]] <- labels
-    design$added <- design[[role]]
+    design$added <- c(design$added, design[[role]])
   }
   design$terms <- Filter(function(term) term$name != design[[role]], design$terms)
   design
 }
+
+role_column <- function(design, role, rows = design$data) like_fitted(rows, design$data)[design[[role]]]
 
 # The columns of x whose products a mixed model takes, since it finds none by itself.
 product_columns <- function(design) {
@@ -105,6 +107,11 @@ product_columns <- function(design) {
 
 # A matrix gives a column for each of its own, but a Surv object stays whole.
 term_columns <- function(term, value) {
+  if (inherits(value, "Surv") && !attr(value, "type") %in% c("right", "left", "interval")) {
+    stop("A Surv column of type '", attr(value, "type"), "' cannot be fitted: late entry and competing events are ",
+         "not modelled. Use Surv(time, event) with a logical event, or Surv(low, high, type = \"interval2\").",
+         call. = FALSE)
+  }
   if (inherits(value, "Surv") || is.null(dim(value))) return(stats::setNames(list(value), term$name))
   names <- if (ncol(value) == 1) term$name else paste0(term$name, ".", seq_len(ncol(value)))
   stats::setNames(lapply(seq_len(ncol(value)), function(j) value[, j]), names)
@@ -116,6 +123,7 @@ model_tables <- function(design, rows, fill = FALSE) {
     stop("The data must be a data frame with at least one row.", call. = FALSE)
   }
   sides <- list()
+  rows <- like_fitted(rows, design$data)
   for (i in seq_along(design$terms)) {
     term <- design$terms[[i]]
     absent <- setdiff(intersect(all.vars(term$call), names(design$data)), names(rows))
@@ -128,6 +136,7 @@ model_tables <- function(design, rows, fill = FALSE) {
     if (NROW(value) != nrow(rows)) {
       stop("'", term$name, "' must have a value for each of the ", nrow(rows), " rows.", call. = FALSE)
     }
+    if (is.name(term$call)) value <- as_levels(value, design$data[[term$name]])
     if (is.logical(value) && all(is.na(value))) value[] <- NA_real_ # R's plain NA is of no particular type
     columns <- term_columns(term, value)
     sides[[term$side]] <- c(sides[[term$side]], columns)
@@ -140,7 +149,7 @@ model_tables <- function(design, rows, fill = FALSE) {
     if (!design$group %in% names(rows)) {
       stop("newdata lacks the groups, in a column '", design$group, "'.", call. = FALSE)
     }
-    values$group <- as_groups(rows[[design$group]])
+    values$group <- as_groups(as_levels(rows[[design$group]], design$data[[design$group]]))
   }
   list(values = values, terms = design$terms)
 }

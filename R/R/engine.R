@@ -13,7 +13,7 @@ engine <- function(module = "pybnpmix.r.bridge") {
 call_engine <- function(name, arguments) {
   files <- tempfile(c("request", "reply"), fileext = ".rds")
   on.exit(unlink(files))
-  saveRDS(arguments, files[1], compress = FALSE)
+  saveRDS(rapply(arguments, plain_codes, "haven_labelled", how = "replace"), files[1], compress = FALSE)
   engine()$call(name, files[1], files[2])
   reply <- readRDS(files[2])
   caller <- call(sub("membership", "predict", name))

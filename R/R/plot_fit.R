@@ -1,8 +1,9 @@
 plot.bnp_fit <- function(x, kind = NULL, column = NULL, covariate = NULL, ...) {
   chkDots(...)
-  kinds <- c("clusters", "profile", "density", "survival", "regression", "residuals", "shares")
+  kinds <- c("clusters", "profile", "density", "survival", "regression", "residuals", "shares", "tree", "relevance", "effects",
+             "trajectories", "forest")
   kind <- if (is.null(kind)) default_kind(x) else match.arg(kind, kinds)
-  if (!length(x$covariates) && (kind %in% c("regression", "residuals") || !is.null(covariate))) {
+  if (!length(x$covariates) && (kind %in% c("regression", "residuals", "effects") || !is.null(covariate))) {
     stop("This plot is for a fit with covariates. Give bnp_fit a formula.", call. = FALSE)
   }
   if (kind == "shares" && is.null(x$shares)) {
@@ -11,6 +12,8 @@ plot.bnp_fit <- function(x, kind = NULL, column = NULL, covariate = NULL, ...) {
   drawn <- switch(kind,
     shares = plot_shares(x$shares),
     profile = plot_profile(plot_sheet(x, "profile", column)),
+    tree = plot_tree(plot_sheet(x, "tree", column)),
+    relevance = , effects = , forest = plot_intervals(plot_sheet(x, kind, column, covariate = covariate)),
     plot_layers(sheet_of(x, kind, column, covariate = covariate))
   )
   drawn + ggplot2::theme_bw()
@@ -18,7 +21,9 @@ plot.bnp_fit <- function(x, kind = NULL, column = NULL, covariate = NULL, ...) {
 
 default_kind <- function(fit) {
   single <- length(fit$types) == 1
-  if (single && length(fit$covariates) < 2 && length(censored_columns(fit))) return("survival")
+  if (isTRUE(fit$timed)) return("trajectories")
+  if (!is.null(fit$design[["se"]]) && !length(fit$covariates)) return("forest")
+  if (single && length(censored_columns(fit)) && is.null(fit$design$subject)) return("survival")
   if (length(fit$covariates)) return("regression")
   if (single) "density" else if (is.null(fit$shares)) "clusters" else "shares"
 }
@@ -100,6 +105,11 @@ curve_layers <- function(of) {
   range <- aes(ymin = .data$low, ymax = .data$high, group = .data$line)
   list(
     layer_of(ggplot2::geom_ribbon, fitted[smooth & !is.na(fitted$low), ], range, "curve", "fill", alpha = 0.2),
+    layer_of(ggplot2::geom_path, of("subject"), line, "cluster", linewidth = 0.3, alpha = 0.45),
+    layer_of(ggplot2::geom_ribbon, of("cluster"), aes(ymin = .data$low, ymax = .data$high), "cluster", "fill",
+             alpha = 0.25),
+    layer_of(ggplot2::geom_path, of("cluster"), aes(), "cluster", linewidth = 1.2),
+    layer_of(ggplot2::geom_text, of("key"), aes(label = .data$label), "curve", hjust = 1, size = 3, fontface = 2),
     layer_of(ggplot2::geom_path, of("empirical"), line, "curve", plain = "grey20", linewidth = 0.3),
     layer_of(ggplot2::geom_path, of("quantile"), line, plain = "grey30", linewidth = 0.3, linetype = "dashed"),
     layer_of(ggplot2::geom_path, fitted[smooth, ], line, "curve", linewidth = 0.8),
@@ -148,6 +158,11 @@ plot_layers <- function(sheet) {
   frame[setdiff(c("panel", "curve", "piece", "mark", "low", "cluster"), names(frame))] <- NA
   frame$cluster <- factor(frame$cluster)
   frame$line <- paste(frame$curve, frame$piece)
+  keys <- frame[frame$layer == "key", ]
+  # Each panel names its own curves, so their colours start again in each.
+  place <- stats::ave(seq_len(nrow(keys)), keys$panel, FUN = seq_along)
+  if (nrow(keys)) frame$curve <- factor(place[match(frame$curve, keys$curve)])
+  frame$y[frame$layer == "key"] <- keys$y + 0.6 * (keys$y - round(keys$y)) # R's panels are lower
   of <- function(...) frame[frame$layer %in% c(...), ]
   panels <- if (length(unique(stats::na.omit(frame$panel))) > 1) {
     scales <- if (nzchar(sheet$x)) "fixed" else if (nrow(of("density"))) "free" else "free_x"
@@ -155,25 +170,6 @@ plot_layers <- function(sheet) {
   }
   legend <- if (nlevels(frame$cluster)) "cluster"
   ggplot2::ggplot(frame, ggplot2::aes(.data$x, .data$y)) + row_layers(of) + curve_layers(of) + panels +
+    (if (nrow(keys)) ggplot2::guides(colour = "none", fill = "none")) +
     sheet$scales + ggplot2::labs(x = sheet$x, y = sheet$y, colour = legend, fill = legend, caption = caption(sheet))
-}
-
-plot_profile <- function(sheet) {
-  frame <- sheet$frame[sheet$frame$layer == "profile", ]
-  frame$column <- stats::reorder(frame$column, frame$y)
-  frame$cluster <- factor(frame$cluster)
-  ggplot2::ggplot(frame, ggplot2::aes(.data$x, .data$column, colour = .data$cluster)) +
-    ggplot2::geom_vline(xintercept = 0, colour = "grey60") +
-    ggplot2::geom_pointrange(ggplot2::aes(xmin = .data$low, xmax = .data$high), size = 0.2, show.legend = FALSE) +
-    ggplot2::facet_wrap("cluster", labeller = "label_both") +
-    ggplot2::scale_x_continuous(breaks = -1:1, limits = c(-1.01, 1.01)) +
-    ggplot2::labs(x = "lower or higher than the other clusters (Somers' D)", y = NULL, caption = caption(sheet))
-}
-
-plot_shares <- function(shares) {
-  shares$group <- factor(shares$group, rev(unique(shares$group)))
-  ggplot2::ggplot(shares, ggplot2::aes(.data$estimate, .data$group, colour = .data$cluster)) +
-    ggplot2::geom_pointrange(ggplot2::aes(xmin = .data$low, xmax = .data$high), size = 0.3, show.legend = FALSE) +
-    ggplot2::facet_wrap("cluster", labeller = "label_both") + ggplot2::expand_limits(x = 0) +
-    ggplot2::labs(x = "share of the group", y = NULL)
 }

@@ -1,5 +1,5 @@
 predict.bnp_fit <- function(object, newdata = NULL, type = NULL, at = NULL, column = NULL, level = 0.95, ...,
-                            after = NULL) {
+                            after = NULL, subject = NULL) {
   chkDots(...)
   methods <- c(
     mean = "conditional_mean", quantile = "quantile", density = "pdf", cdf = "cdf", survival = "survival",
@@ -14,11 +14,16 @@ predict.bnp_fit <- function(object, newdata = NULL, type = NULL, at = NULL, colu
   if (!is.null(after) && type != "survival") {
     stop("after goes only with type = \"survival\". Give that type, or leave after out.", call. = FALSE)
   }
+  if (!is.null(subject) && (type %in% c("cluster", "membership") || is.null(object$design$subject))) {
+    stop("subject is for predictions of the response in a fit of repeated measures. Leave it out.", call. = FALSE)
+  }
+  at <- in_response_units(at, object$design)
+  after <- in_response_units(after, object$design)
   if (type %in% c("cluster", "membership")) return(predict_clusters(object, newdata, type))
   if (type == "density" && is.null(at) && is.null(column)) {
     rows <- if (is.null(newdata)) object$design$data else newdata
     arguments <- list(method = "pdf", at = NULL, column = NULL, level = level)
-    found <- call_method("predict", object, arguments, whole_rows(object, rows))
+    found <- call_method("predict", object, arguments, whole_rows(object, rows), known_subjects(subject, rows))
     return(cbind(row = seq_len(nrow(rows)), found))
   }
   if (type == "restricted_mean" && !(is.numeric(at) && length(at) && all(is.finite(at)))) {
@@ -28,7 +33,17 @@ predict.bnp_fit <- function(object, newdata = NULL, type = NULL, at = NULL, colu
     stop("Give at: the ", if (type == "quantile") "probabilities" else "values", " at which to predict.",
          call. = FALSE)
   }
-  predict_column(object, newdata, methods[[type]], at, choose_column(object, column), level, after)
+  predict_column(object, newdata, methods[[type]], at, choose_column(object, column), level, after, subject)
+}
+
+# From a column's name, one label for all rows, or a label for each.
+known_subjects <- function(subject, rows) {
+  if (is.null(subject)) return(NULL)
+  if (is.character(subject) && length(subject) == 1 && subject %in% names(rows)) subject <- rows[[subject]]
+  if (!length(subject) %in% c(1, nrow(rows))) {
+    stop("subject must be a column's name, one subject, or one for each of the ", nrow(rows), " rows.", call. = FALSE)
+  }
+  list(subject = data.frame(subject = rep(plain_codes(subject), length.out = nrow(rows))))
 }
 
 # With NA in the columns that the rows lack.
@@ -48,7 +63,7 @@ predict_clusters <- function(fit, newdata, type) {
   rows <- if (is.null(subject)) rownames(data) else subjects_of(fit$design, data)
   if (is.null(newdata) && type == "cluster") return(stats::setNames(fit$rows$cluster, rows))
   chances <- call_method("membership", fit, if (!is.null(newdata)) {
-    c(whole_rows(fit, newdata), if (!is.null(subject)) list(subject = newdata[subject]))
+    c(whole_rows(fit, newdata), if (!is.null(subject)) list(subject = role_column(fit$design, "subject", newdata)))
   })
   dimnames(chances) <- list(rows, levels(fit$rows$cluster))
   if (type == "membership") return(chances)
@@ -75,15 +90,16 @@ default_rows <- function(fit) {
   data <- fit$design$data
   if (length(fit$covariates)) return(data)
   if (is.null(fit$design$group)) return(data[1, 0, drop = FALSE])
-  stats::setNames(data.frame(sort(unique(as_groups(data[[fit$design$group]])))), fit$design$group)
+  stats::setNames(data.frame(sort(unique(model_tables(fit$design, data)$values$group))), fit$design$group)
 }
 
-predict_column <- function(fit, newdata, method, at, column, level, after) {
+predict_column <- function(fit, newdata, method, at, column, level, after, subject) {
   rows <- if (is.null(newdata)) default_rows(fit) else newdata
   tables <- model_tables(fit$design, rows)$values
   if (!is.null(newdata) && !length(tables)) whole_rows(fit, rows)
   given <- if (!is.null(newdata)) setdiff(intersect(names(tables$y), names(fit$types)), column)
   tables$y <- if (length(given)) tables$y[given]
+  tables <- c(tables, known_subjects(subject, rows))
   found <- data.frame(row = rep(seq_len(nrow(rows)), each = max(1, length(at))))
   tables <- lapply(tables, function(table) {
     if (is.factor(table)) table[found$row] else `rownames<-`(table[found$row, , drop = FALSE], NULL)
@@ -93,39 +109,4 @@ predict_column <- function(fit, newdata, method, at, column, level, after) {
   arguments <- list(method = method, at = if (!is.null(at)) found["at"], column = column, level = level)
   arguments$after <- if (is.factor(after)) as.character(after) else unname(after)
   cbind(found, call_method("predict", fit, arguments, tables))
-}
-
-impute <- function(object, ...) UseMethod("impute")
-
-impute.bnp_fit <- function(object, newdata = NULL, draws = NULL, ...) {
-  chkDots(...)
-  rows <- if (is.null(newdata)) object$design$data else newdata
-  known <- whole_rows(object, rows)
-  seed <- if (is.null(draws)) 0 else draw_seed()
-  tables <- call_method("impute", object, list(draws = draws, seed = seed), if (!is.null(newdata)) known)
-  if (is.null(newdata)) rows[object$design$added] <- NULL
-  completed <- lapply(tables, fill_gaps, rows = rows, known = c(known$y, known$x), fit = object)
-  if (is.null(draws)) completed[[1]] else completed
-}
-
-# Only the gaps change, so a column keeps its class. One that a formula computes is added.
-fill_gaps <- function(filled, rows, known, fit) {
-  for (name in intersect(names(filled), c(names(fit$types), fit$covariates))) {
-    old <- known[[name]]
-    new <- filled[[name]]
-    if (!inherits(old, "Surv") && !anyNA(old)) next
-    if (inherits(old, "Surv") || all(is.na(old))) {
-      rows[[name]] <- new
-      next
-    }
-    gaps <- is.na(old)
-    new <- if (is.factor(new) || is.factor(old)) as.character(new[gaps]) else new[gaps]
-    if (is.factor(old)) levels(old) <- union(levels(old), new)
-    if (is.logical(old)) new <- as.logical(new)
-    if (is.numeric(old)) new <- as.numeric(new)
-    if (is.integer(old) && all(new == round(new))) new <- as.integer(new)
-    old[gaps] <- new
-    rows[[name]] <- old
-  }
-  rows
 }

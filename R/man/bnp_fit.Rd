@@ -4,7 +4,6 @@
 \alias{summary.bnp_fit}
 \alias{print.summary.bnp_fit}
 \alias{partition.bnp_fit}
-\alias{coef.bnp_fit}
 \title{Fit a Mixture to a Data Frame, with Nothing to Tune}
 \description{
 Estimates the joint distribution and the clusters of a table, the distribution of a response given
@@ -14,8 +13,8 @@ trust them.
 }
 \usage{
 bnp_fit(y, data = NULL, group = NULL, types = NULL, resolution = NULL, ess = 100,
-  max_sweeps = NULL, threads = NULL, progress = interactive(), n_clusters = NULL, subject = NULL)
-\method{coef}{bnp_fit}(object, ...)
+  max_sweeps = NULL, threads = NULL, progress = interactive(), n_clusters = NULL,
+  subject = NULL, se = NULL, survey_weights = NULL)
 \method{partition}{bnp_fit}(object, dist = "merged", max_k = NULL, n_clusters = NULL, ...)
 \method{summary}{bnp_fit}(object, ...)
 \method{print}{bnp_fit}(x, ...)
@@ -28,6 +27,10 @@ bnp_fit(y, data = NULL, group = NULL, types = NULL, resolution = NULL, ess = 100
   In a regression, make the groups a covariate instead.}
 \item{subject}{for repeated measures, a column's name or a label for each row. The model is then a mixture of
   mixed models, whose clusters are of subjects. A formula may name the column instead.}
+\item{se}{a column's name, or the known standard error of each value of the response. The distribution is then that
+  of the true values; see \code{\link{true_values}}.}
+\item{survey_weights}{a column's name, or the inverse of each row's chance of being sampled. Distributions and the
+  clusters' weights are then the population's. They do not go with covariates or groups.}
 \item{types}{a list of kinds by column, each \code{"continuous"}, \code{"positive"}, \code{"count"},
   \code{"ordinal"}, \code{"categorical"}, or bounds such as \code{c(0, 1)}. Those not given are worked out.}
 \item{resolution}{the steps to which columns were rounded, as in \code{c(age = 1)}, with 0 for none. Those not
@@ -48,6 +51,8 @@ bnp_fit(y, data = NULL, group = NULL, types = NULL, resolution = NULL, ess = 100
 \section{Columns}{
 Factors, text and logical columns are categorical, and ordered factors are ordinal. A \code{Surv} column may be
 censored on the right, on the left or to an interval; late entry and competing events are not modelled.
+A labelled column of \pkg{haven} has gaps at its missing codes, and is a factor if all its other values have labels.
+A \code{difftime} is fitted in its own units, to which new values are converted.
 \code{NA} is taken to be missing at random, and no row is dropped. A column that is constant, holds dates or free
 text, or looks like an identifier is left out with a warning, as it is from the dot of a formula. A covariate that
 the formula names is used. In \code{predict}, an unseen level, or a value that a guessed kind forbids, is taken as
@@ -77,14 +82,15 @@ whatever stands before the bar.
   between each pair of groups, as far as both were followed.}
 \item{effects}{for a regression, the change in the mean between each covariate's quartiles or levels. For a
   censored response it is the restricted mean up to the end of follow-up, and for a factor the chance of each level.
-  \code{coef} gives its estimates as a named vector.}
+  \code{\link{effects.bnp_fit}} gives others.}
 \item{restricted}{for each column whose mean is restricted in those tables, a sentence that says how far.}
 \item{checks}{a row for each check of the model and the chains, with \code{ok} and a \code{message}.}
 \item{types, model}{the kind of each column, and a description of what was fitted.}
 \code{partition} returns a data frame with each row's or subject's \code{cluster}, its \code{probability} of being there, and
 whether it is an \code{outlier}.
 }
-\seealso{\code{\link{predict.bnp_fit}}, \code{\link{impute}}, \code{\link{plot.bnp_fit}},
+\seealso{\code{\link{cuts}}, \code{\link{effects.bnp_fit}},
+\code{\link{predict.bnp_fit}}, \code{\link{impute}}, \code{\link{plot.bnp_fit}},
 \code{vignette("pybnpmix")}}
 \examples{
 if (reticulate::py_module_available("pybnpmix")) {

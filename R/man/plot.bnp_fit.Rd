@@ -15,14 +15,21 @@ The curves of a censored column stop at the end of follow-up, which the caption 
   \item{\code{"profile"}}{how much higher or lower each cluster is than the others, in each column.}
   \item{\code{"density"}}{each column's distribution over its histogram, or a curve for each group or for several
     values of a covariate. A stem is a point mass, with its probability.}
-  \item{\code{"survival"}}{survival curves, with thin Kaplan-Meier or Turnbull curves for comparison.}
-  \item{\code{"regression"}}{the mean along each covariate, with the quantiles at 5\%, 50\% and 95\% dashed. A
+  \item{\code{"survival"}}{survival curves, with thin Kaplan-Meier or Turnbull curves for comparison. A
+    regression has a panel for each of the covariates that matter most.}
+  \item{\code{"regression"}}{the mean along the covariates that matter most, with the quantiles at 5\%, 50\%
+    and 95\% dashed, or the chances of a factor's levels. A
     censored response has its restricted mean, and its quantiles only within follow-up.}
   \item{\code{"residuals"}}{a regression's held-out quantile residuals, and their means in bins.}
+  \item{\code{"effects"}}{a regression's effects.}
+  \item{\code{"tree"}}{the cuts of the tree of clusters, with their stability.}
+  \item{\code{"relevance"}}{how much each column differs between the clusters.}
+  \item{\code{"trajectories"}}{each subject's rows over time, with the mean curve of each cluster.}
+  \item{\code{"forest"}}{values with known errors, beside the true ones.}
   \item{\code{"shares"}}{each cluster's share of each group.}
   }}
 \item{column}{the names of the columns to show.}
-\item{covariate}{in a regression, the covariates along the axes, or the one whose values have a curve each.}
+\item{covariate}{in a regression, the covariates along the axes, or those whose values have a curve each.}
 \item{...}{not used.}
 }
 \value{A \code{ggplot}, whose \code{data} has the numbers that are drawn.}

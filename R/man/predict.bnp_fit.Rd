@@ -4,7 +4,7 @@
 \description{The clusters of new rows, or the distribution of one column given whatever else is known of them.}
 \usage{
 \method{predict}{bnp_fit}(object, newdata = NULL, type = NULL, at = NULL, column = NULL,
-  level = 0.95, ..., after = NULL)
+  level = 0.95, ..., after = NULL, subject = NULL)
 }
 \arguments{
 \item{object}{a result of \code{\link{bnp_fit}}.}
@@ -24,6 +24,8 @@
 \item{...}{not used.}
 \item{after}{for \code{"survival"}, one time. The result is then the chance of outlasting \code{at} for those who
   have outlasted \code{after}. The rows must have all their covariates.}
+\item{subject}{with repeated measures, the fitted subjects to predict for: a column's name, one subject, or one for
+  each row. By default a row is that of a new subject.}
 }
 \section{Times past follow-up}{
 Where some times are censored on the right, follow-up ends at the last time that was recorded; each group has its own

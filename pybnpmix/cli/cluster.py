@@ -12,6 +12,7 @@ from typing import Any
 import pandas as pd
 
 from pybnpmix.cli import declaring
+from pybnpmix.cli.tables import cut_of
 from pybnpmix.inputs import remedies
 from pybnpmix.observations.study import ARGUMENTS
 from pybnpmix.posterior.posterior import posterior_of
@@ -107,7 +108,7 @@ def write_labels(fit: BNPdens, client: Any, args: Namespace, folder: str) -> Non
     system, _, found = get_fs_token_paths(_absolute(args.data))
     files = sorted(f for path in found for f in system.find(path) if f == path or f.endswith(_ENDINGS))
     source = pyarrow.dataset.dataset(files, filesystem=system, partitioning="hive")
-    job = Tabulator.reading(posterior_of(fit), args.na == "omit")
+    job = Tabulator.reading(posterior_of(fit), cut_of(fit, args.cut), args.na == "omit")
     job.reader.require_columns(source.schema.empty_table().to_pandas())
     target, place = url_to_fs(_absolute(folder))
     target.makedirs(place)

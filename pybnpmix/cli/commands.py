@@ -1,9 +1,7 @@
 """What each command does."""
 
 import json
-import math
 import os
-import sys
 import tempfile
 from argparse import Namespace
 from collections.abc import Callable
@@ -13,92 +11,18 @@ from typing import Any
 import pandas as pd
 
 import pybnpmix as bnp
-from pybnpmix.cli import cluster, declaring, reading, tables, times
+from pybnpmix.cli import cluster, declaring, outputs, reading, tables, times
 from pybnpmix.cli.compiling import compile_all
 from pybnpmix.columns.screening import screen
-from pybnpmix.inputs.atomic import atomic_write
 from pybnpmix.inputs.dtypes import kind_of
 from pybnpmix.inputs.messages import listing
 from pybnpmix.inputs.table import as_table
 from pybnpmix.numerics.jit import cache_root
 from pybnpmix.observations.study import ARGUMENTS
+from pybnpmix.posterior.outcomes import by_unit
 from pybnpmix.posterior.posterior import posterior_of
 from pybnpmix.result import BNPdens, Interrupted
-from pybnpmix.table_files.writer import csv_blocks, write_csv
-
-_IMAGES = (".png", ".pdf", ".svg")
-
-
-def _is_rds(path: str) -> bool:
-    return path.lower().endswith(".rds")
-
-
-def _save(fit: BNPdens, path: str) -> None:
-    if _is_rds(path):
-        bnp.r.write_rds(fit, path)
-    else:
-        fit.save(path)
-
-
-def _save_plot(plot: Any, path: str) -> None:
-    import matplotlib
-
-    matplotlib.use("agg")
-    with atomic_write(path) as file:
-        plot.save(file, format=Path(path).suffix[1:].lower(), dpi=200, verbose=False, limitsize=False)
-
-
-#: The fit comes first, so that a failure in any other leaves it safe.
-_WRITERS: dict[str, Callable[[BNPdens, Namespace], Any]] = {
-    "out": lambda fit, args: _save(fit, args.out),
-    "labels": lambda fit, args: write_csv(
-        tables.label_table(fit, progress=not getattr(args, "quiet", False)), args.labels, index=True
-    ),
-    "density": lambda fit, args: write_csv(
-        tables.density_table(fit, args.grid_points), args.density, index=False
-    ),
-    "imputed": lambda fit, args: write_csv(
-        tables.imputed_table(fit, args.imputations, getattr(args, "table", None)), args.imputed, index=True
-    ),
-    "survival": lambda fit, args: write_csv(
-        times.survival_table(fit, args.times, args.after), args.survival, index=False
-    ),
-    "restricted_mean": lambda fit, args: write_csv(
-        times.restricted_mean_table(fit, args.times), args.restricted_mean, index=False
-    ),
-    "trace": lambda fit, args: write_csv(fit.to_frame(), args.trace, index=False),
-    "plot": lambda fit, args: _save_plot(fit.plot(), args.plot),
-    "report": lambda fit, args: fit.report(args.report),
-}
-
-
-def check_outputs(args: Namespace) -> None:
-    """Before any work is done."""
-    if (points := getattr(args, "grid_points", None)) is not None and (points < 2 or args.density is None):
-        raise ValueError("--grid-points must be 2 or more, and goes with --density.")
-    if (count := getattr(args, "imputations", None)) is not None and (count < 1 or args.imputed is None):
-        raise ValueError("--imputations must be 1 or more, and goes with --imputed.")
-    at = getattr(args, "times", None)
-    if at and not ((args.survival or args.restricted_mean) and all(map(math.isfinite, at))):
-        raise ValueError("--times must be finite numbers, and goes with --survival or --restricted-mean.")
-    if (after := getattr(args, "after", None)) is not None and not (args.survival and math.isfinite(after)):
-        raise ValueError("--after must be a finite number, and goes with --survival.")
-    taken = {os.path.realpath(getattr(args, name)): name.upper() for name in ("data", "fit") if name in args}
-    for name in _WRITERS:
-        if (path := getattr(args, name, None)) is None:
-            continue
-        flag = name.replace("_", "-")
-        target = Path(os.path.realpath(os.path.expanduser(path)))
-        replaces_fit = args.command == "resume" and flag == "out" and not target.is_dir()
-        if str(target) in taken and not replaces_fit and not target.is_char_device():
-            raise ValueError(f"--{flag} {path} would overwrite {taken[str(target)]}. Name another file.")
-        taken[str(target)] = f"the file of --{flag}"
-        if target.is_dir() or not os.access(target if target.exists() else target.parent, os.W_OK):
-            raise ValueError(
-                f"--{flag} {path} cannot be written. Name a file in a folder that exists and is writable."
-            )
-        if (flag == "plot" or args.command == "plot") and target.suffix.lower() not in _IMAGES:
-            raise ValueError(f"--{flag} {path} must end in {', '.join(_IMAGES)}.")
+from pybnpmix.table_files.writer import write_csv
 
 
 def _finish(args: Namespace, make: Callable[[], BNPdens]) -> BNPdens:
@@ -106,7 +30,7 @@ def _finish(args: Namespace, make: Callable[[], BNPdens]) -> BNPdens:
         fit = make()
     except Interrupted as stop:
         if stop.fit is not None and not args.checkpoint:
-            path = args.out if args.out and not _is_rds(args.out) else f"interrupted-{os.getpid()}.bnp"
+            path = args.out if args.out and not outputs.is_rds(args.out) else f"interrupted-{os.getpid()}.bnp"
             stop.fit.save(path)
             sharded = posterior_of(stop.fit).run.sharded
             remedy = (
@@ -114,7 +38,7 @@ def _finish(args: Namespace, make: Callable[[], BNPdens]) -> BNPdens:
             )
             raise KeyboardInterrupt(f"the draws so far are in {path}; {remedy}") from None
         raise KeyboardInterrupt("the same command goes on from the checkpoint") from None
-    for flag, write in _WRITERS.items():
+    for flag, write in outputs.WRITERS.items():
         if getattr(args, flag) is not None:
             write(fit, args)
     print(fit.summary())
@@ -253,7 +177,7 @@ def ddp(args: Namespace) -> None:
 def _load(args: Namespace) -> BNPdens:
     fit = (
         bnp.r.read_rds(args.fit)
-        if _is_rds(args.fit)
+        if outputs.is_rds(args.fit)
         else bnp.load(args.fit, trust_formula=args.trust_formula)
     )
     if not isinstance(fit, BNPdens):
@@ -285,7 +209,24 @@ def plot(args: Namespace) -> None:
     names = [
         name for word in args.columns or [] for name in ([word] if word in fit.columns else word.split(","))
     ]
-    _save_plot(fit.plot(kind=args.kind, **({"dimension": names} if names else {})), args.out)
+    options = {"dimension": names or None, "covariate": args.covariates}
+    if args.cut is not None:
+        options |= {"partition": tables.cut_of(fit, args.cut), "show_clust": True}
+    outputs.save_plot(fit.plot(kind=args.kind, **options), args.out)
+
+
+def compare(args: Namespace) -> None:
+    fit, table = _load(args), reading.load_table(args)
+    table, posterior = table[tables.named_columns(table, args.columns)], posterior_of(fit)
+    rows = posterior.run.data.index.append(posterior.run.data.omitted)
+    if (
+        rows.dtype.kind == table.index.dtype.kind == "i"
+        and table.index.name == "row"
+        and (posterior.run.sharded or 0 in rows)
+    ):
+        table = table.set_axis(table.index - 1)  # Python and the cluster count the rows from 0
+    found = fit.compare_clusters(by_unit(posterior, table), tables.cut_of(fit, args.cut))
+    outputs.print_or_write(found, args.out, index=False)
 
 
 def predict(args: Namespace) -> None:
@@ -296,14 +237,11 @@ def predict(args: Namespace) -> None:
         with cluster.connected(args, args.out) as (client, _):
             return cluster.write_labels(fit, client, args, args.out)
     rows, where = tables.new_rows(fit, reading.load_new_rows(args, fit), args.group, args.na)
-    table = tables.prediction_table(fit, rows, where)
+    table = tables.prediction_table(fit, rows, where, args.cut, args.subject)
     if args.imputed is not None:
-        filled = tables.imputed_table(fit, args.imputations, rows, rows=rows, **where)
+        filled = tables.imputed_table(fit, args.imputations, args.with_incomplete, rows, rows=rows, **where)
         write_csv(filled, args.imputed, index=True)
-    if args.out is None:
-        sys.stdout.writelines(csv_blocks(table, index=True))
-    else:
-        write_csv(table, args.out, index=True)
+    outputs.print_or_write(table, args.out, index=True)
 
 
 def compile(args: Namespace) -> None:

@@ -46,6 +46,15 @@ def _calls() -> Iterator[tuple[str, Callable[[], BNPdens]]]:
         yield "groups", partial(automatic, table[columns], group=table["few"])
     for response in (["c"], ["rounded"], ["few"], ["c", "gaps"]):
         yield "regressions", partial(automatic, table[response], table[["d", "gaps"][: 3 - len(response)]])
+    three = pd.Series(pd.Categorical(table.index % 3), name="three")
+    yield "regressions", partial(automatic, three, table[["d"]])
+    for name in ("c", "rounded", "few"):
+        yield "studies", partial(automatic, table[name], table[["d"]], subject=table["many"])
+    errors = 1 + table["d"].abs()
+    for x in (None, table[["d"]]):
+        yield "studies", partial(automatic, table["c"], x, se=errors)
+    for columns in sets[2:4]:
+        yield "studies", partial(automatic, table[columns], survey_weights=errors)
     yield "large tables", partial(automatic, _table(LARGE + 1)[["c", "d", "rounded", "gaps", "few"]])
     table, mcmc = table[:_ROWS], {"niter": _SWEEPS, "print_message": False}
     for method, hyper in product(("ICS", "MAR", "SLI"), (False, True)):

@@ -24,11 +24,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
     ):  # a column name that the terminal cannot show must not cost the result
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        from pybnpmix.cli import commands
+        from pybnpmix.cli import commands, outputs
 
         with warnings.catch_warnings(), spoken_by(Flags()):
             warnings.showwarning = lambda message, *_, **__: _say("warning", message)
-            commands.check_outputs(args)
+            outputs.check_outputs(args)
             getattr(commands, args.command)(args)
         sys.stdout.flush()
     except BrokenPipeError:

@@ -66,6 +66,32 @@ def _add_imputed(group: Any) -> None:
     group.add_argument(
         "--imputations", type=int, metavar="M", help="write M random completions there, one below another"
     )
+    group.add_argument(
+        "--with-incomplete",
+        action="store_true",
+        help="begin with the gaps, as imputation 0, for mice::as.mids",
+    )
+
+
+def _add_cut(group: Any) -> None:
+    group.add_argument("--cut", type=int, metavar="K", help="use the cut of the tree into K clusters")
+
+
+def _add_regression(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("files to write for a regression")
+    group.add_argument("--fitted", metavar="CSV", help="each row's fitted value and quantile residual")
+    group.add_argument("--effects", metavar="CSV", help="each covariate's effect, with a 95%% interval")
+    group.add_argument(
+        "--contrast",
+        nargs=3,
+        action="append",
+        metavar=("NAME", "FROM", "TO"),
+        help="an effect to give, in place of those between quartiles and levels",
+    )
+    group.add_argument("--scale", choices=["difference", "ratio", "odds"], help="of the effects (difference)")
+    group.add_argument(
+        "--effects-on", metavar="WHAT", help="in place of the mean: quantile=Q, survival=T or until=T"
+    )
 
 
 def _add_fit(parser: argparse.ArgumentParser) -> None:
@@ -81,6 +107,10 @@ def _add_results(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--labels", metavar="CSV", help="each row's cluster and its probability; after fit, outliers too"
     )
+    _add_cut(group)
+    group.add_argument("--cuts", metavar="CSV", help="the stability and the sizes of each cut of the tree")
+    group.add_argument("--relevance", metavar="CSV", help="how much each column differs between the clusters")
+    group.add_argument("--true-values", metavar="CSV", help="after --se, each row's true value")
     group.add_argument("--density", metavar="CSV", help="the density on a grid, with a 95%% band")
     group.add_argument(
         "--grid-points",
@@ -102,6 +132,7 @@ def _add_results(parser: argparse.ArgumentParser) -> None:
     )
     group.add_argument("--report", metavar="HTML", help="a self-contained report")
     group.add_argument("--plot", metavar="IMAGE", help="the default plot, as .png, .pdf or .svg")
+    _add_regression(parser)
 
 
 def _add_running(parser: argparse.ArgumentParser) -> None:
@@ -216,11 +247,21 @@ def build_parser() -> argparse.ArgumentParser:
     plot.add_argument("--out", metavar="IMAGE", required=True, help=".png, .pdf or .svg")
     plot.add_argument("--kind", help="see docs/plots.md")
     plot.add_argument("--columns", nargs="+", metavar="NAME", help="those to show")
+    plot.add_argument("--covariates", nargs="+", metavar="NAME", help="those of a regression to show")
+    _add_cut(plot)
+    compare = command("compare", "describe a fit's clusters by columns that were not fitted")
+    _add_fit(compare)
+    _add_data(compare, None)
+    compare.add_argument("--columns", nargs="+", metavar="NAME", required=True, help="of the fitted rows")
+    compare.add_argument("--out", metavar="CSV", help="by default, standard output")
+    _add_cut(compare)
     predict = command("predict", "give new rows their cluster and density")
     _add_fit(predict)
     _add_data(predict, None)
     predict.add_argument("--group", metavar="NAME", help="the column of groups, for a grouped fit")
     predict.add_argument("--out", metavar="CSV", help="by default, standard output")
+    predict.add_argument("--subject", metavar="NAME", help="the column of fitted subjects to predict for")
+    _add_cut(predict)
     _add_imputed(predict)
     _add_scheduler(predict, "--out")
     command("compile", "compile the usual models ahead of time, as for an image or a cluster's workers")

@@ -22,7 +22,7 @@ class Flags(Python):
     phrases: ClassVar = {
         "fit": "`pybnpmix fit`",
         "fit_into": "`pybnpmix fit --n-clusters {}`",
-        "cut": "`pybnpmix fit --n-clusters {}`",
+        "cut": "`pybnpmix summary FIT --cut {} --labels CSV`",
         "learnt_prior": "`pybnpmix fit`",
         "resume": "`pybnpmix resume FIT`",
         "resume_for": "`pybnpmix resume FIT --niter {}`",

@@ -11,6 +11,7 @@ from pybnpmix.inputs.messages import suggestion, warn
 from pybnpmix.inputs.table import as_table
 from pybnpmix.numerics.arrays import Floats
 from pybnpmix.observations.dataset import Dataset
+from pybnpmix.partitions.estimate import BNPpart
 from pybnpmix.posterior import bands, grids
 from pybnpmix.posterior.mixtures import Mixtures, Points, Reading, density
 from pybnpmix.posterior.output import Output, read_output
@@ -34,14 +35,24 @@ def named_columns(table: pd.DataFrame, words: list[str]) -> list[str]:
     return [require_column(table, name) for name in names]
 
 
-def label_table(fit: BNPdens, progress: bool = True) -> pd.DataFrame:
+def cut_of(fit: BNPdens, k: int | None) -> BNPpart | None:
+    """Gives the ``partition=`` that --cut asks for."""
+    return None if k is None else fit.partition(n_clusters=k)
+
+
+def cut_table(fit: BNPdens) -> pd.DataFrame:
+    table = fit.cuts()
+    return table.assign(sizes=[" ".join(map(str, sizes)) for sizes in table["sizes"]])
+
+
+def label_table(fit: BNPdens, k: int | None = None, progress: bool = True) -> pd.DataFrame:
     if posterior_of(fit).run.sharded:
         warn(
             f"This fit keeps only {len(fit.index):,} of its rows, so --labels has only those. For all, use "
             "`pybnpmix predict FIT DATA --scheduler ADDRESS --out FOLDER`.",
             FitWarning,
         )
-    part = fit.partition(progress=progress)
+    part = fit.partition(n_clusters=k, progress=progress)
     table = part.to_frame()
     if part.dist == "merged":
         table["outlier"] = part.outliers
@@ -121,12 +132,38 @@ def _beside(filled: Any, source: pd.DataFrame | None, fit: BNPdens) -> pd.DataFr
     return pd.DataFrame(columns, source.index)
 
 
-def imputed_table(fit: BNPdens, draws: int | None, source: pd.DataFrame | None, **new: Any) -> pd.DataFrame:
+def _incomplete(filled: pd.DataFrame, given: pd.DataFrame) -> pd.DataFrame:
+    """Puts back a completed table's gaps, and makes gaps of the values that were censored."""
+    gaps = {
+        name: values.array.left != values.array.right if values.dtype == "interval" else values.isna().array
+        for name, values in given.items()
+    }
+    return filled.assign(**{n: filled[n].mask(np.asarray(own)) for n, own in gaps.items() if n in filled})
+
+
+def imputed_table(
+    fit: BNPdens, draws: int | None, incomplete: bool, source: pd.DataFrame | None, **new: Any
+) -> pd.DataFrame:
     """Several completions are stacked, and numbered from 1. ``new`` are the arguments for new rows."""
     if draws is None:
         return _beside(fit.impute(**new), source, fit)
-    each = enumerate(fit.impute(draws=draws, **new), 1)
-    return pd.concat({m: _beside(filled, source, fit) for m, filled in each}, names=["imputation"])
+    each = {m: _beside(filled, source, fit) for m, filled in enumerate(fit.impute(draws=draws, **new), 1)}
+    if incomplete:
+        given = (
+            _as_given(posterior_of(fit).run.data)
+            if source is None
+            else source[source.index.isin(each[1].index)]
+        )
+        each = {0: _incomplete(each[1], given)} | each
+    return pd.concat(each, names=["imputation"])
+
+
+def _as_given(data: Dataset) -> pd.DataFrame:
+    """Gives the fitted columns and covariates, with NaN wherever no exact value is known."""
+    columns = pd.DataFrame(data.known, data.index, list(data.y_names))
+    return (
+        columns if data.covariates is None else columns.assign(**data.known_covariates.set_axis(data.index))
+    )
 
 
 def new_rows(
@@ -157,7 +194,9 @@ def new_rows(
     return table, {"x": table if covariates else None, "group": None if group is None else table[group]}
 
 
-def prediction_table(fit: BNPdens, table: pd.DataFrame, where: dict[str, Any]) -> pd.DataFrame:
+def prediction_table(
+    fit: BNPdens, table: pd.DataFrame, where: dict[str, Any], k: int | None, subject: str | None
+) -> pd.DataFrame:
     """Cluster and density where the table has the response; its mean given covariates or a group.
 
     Times that are censored on the right have their restricted mean too, and labels their chances instead.
@@ -165,19 +204,23 @@ def prediction_table(fit: BNPdens, table: pd.DataFrame, where: dict[str, Any]) -
     data = posterior_of(fit).data
     has_mean = fit.univariate and any(value is not None for value in where.values())
     columns: dict[str, Any] = {}
+    whose = {} if subject is None else {"subject": table[require_column(table, subject)]}
     if not (has_mean and set(data.y_variables).isdisjoint(table)):
-        found: Any = fit.predict_proba(table, **where)
+        found: Any = fit.predict_proba(table, **where, partition=cut_of(fit, k))
         shares = np.asarray(found if data.study.subject is None else found.loc[table[found.index.name]])
         columns |= {
             "cluster": shares.argmax(axis=1),
             "probability": shares.max(axis=1),
-            "density": fit.pdf(table, **where),
+            "density": fit.pdf(table, **where, **whose),
         }
     if has_mean and data.categories:
         for level in data.categories[data.y_names[0]].categories:
-            columns[f"chance[{level}]"] = fit.pdf([level] * len(table), **where)
+            columns[f"chance[{level}]"] = fit.pdf([level] * len(table), **where, **whose)
     elif has_mean:
-        columns["mean"] = fit.conditional_mean(**where)
+        columns["mean"] = fit.conditional_mean(**where, **whose)
         if np.isfinite(until := common_range(posterior_of(fit), 0)[1]):
-            columns |= {"restricted_mean": fit.restricted_mean(until, **where), "restricted_to": until}
+            columns |= {
+                "restricted_mean": fit.restricted_mean(until, **where, **whose),
+                "restricted_to": until,
+            }
     return pd.DataFrame(columns, index=table.index)

@@ -18,12 +18,15 @@ from pybnpmix.observations.preparing import screen_dot
 from pybnpmix.posterior import summary
 from pybnpmix.posterior.checks.verdict import verdict
 from pybnpmix.posterior.effects import effect_caption, labelled_effects
+from pybnpmix.posterior.fitted import fitted_values, response_residuals
 from pybnpmix.posterior.follow_up import range_words
+from pybnpmix.posterior.outcomes import by_unit
 from pybnpmix.posterior.posterior import posterior_of
+from pybnpmix.posterior.trajectories import time_of
 from pybnpmix.r.export_fit import export_types
 from pybnpmix.r.frames import export_frame
 from pybnpmix.r.saved import SAVED, as_text, from_text
-from pybnpmix.r.values import RValue, strings
+from pybnpmix.r.values import RValue, strings, vector
 from pybnpmix.report.findings import cautions, sentences
 from pybnpmix.result import BNPdens
 
@@ -31,7 +34,8 @@ from pybnpmix.result import BNPdens
 _opened = lru_cache(maxsize=1)(from_text)
 #: The notes of a plot that say what it leaves out. The others describe marks that R draws in its own way.
 _LEFT_OUT = re.compile(
-    r"^(Beyond the range|The points are a sample|The first \d|These \d|Follow-up|Detection)|restricted mean"
+    r"^(Beyond the range|The points are a sample|The (first )?\d|These \d|A (number|factor) is at"
+    r"|Only some|Follow-up|Detection)|restricted mean"
 )
 #: R's table of effects has kept this name for them.
 _MEDIAN = {"estimate": "median"}
@@ -96,6 +100,7 @@ def bnp_fit(y: pd.DataFrame, named: Any = None, products: Any = None, **argument
         ),
         "checks": _table(checks),
         "types": export_types(fit),
+        "timed": data.study.subject is not None and time_of(posterior) is not None,
         "covariates": strings(() if data.covariates is None else data.covariates.columns),
         "model": strings(facts.values()).having({"names": list(facts)}),
         SAVED: as_text(fit),
@@ -121,6 +126,8 @@ def predict(
     """Of one column given the others in ``y``; without a column, of the rows of ``y``."""
     fit = _opened(saved)
     options: dict[str, Any] = {**where, "band": True, "level": level}
+    if "subject" in where:
+        options["subject"] = where["subject"].iloc[:, 0].array
     if column is None:
         return _table(fit.pdf(y, **options))
     given = None if y is None or y.isna().to_numpy().all() else y
@@ -135,6 +142,47 @@ def impute(saved: str, draws: Any, seed: int, y: Any = None, x: Any = None, grou
     return RValue([export_frame(t.reset_index(drop=True)) for t in ([tables] if draws is None else tables)])
 
 
+def _cut(fit: BNPdens, n_clusters: int | None) -> Any:
+    return None if n_clusters is None else fit.partition(n_clusters=n_clusters, progress=False)
+
+
+def cuts(saved: str) -> dict[str, Any]:
+    table = _opened(saved).cuts().reset_index()
+    sizes = RValue([vector(np.array(each)) for each in table.pop("sizes")])
+    return {"table": _table(table), "sizes": sizes}
+
+
+def relevance(saved: str, n_clusters: int | None) -> RValue:
+    fit = _opened(saved)
+    return _table(fit.relevance(_cut(fit, n_clusters)).reset_index())
+
+
+def compare_clusters(saved: str, y: pd.DataFrame, n_clusters: int | None, level: float) -> RValue:
+    fit = _opened(saved)
+    table = by_unit(posterior_of(fit), y.set_axis(posterior_of(fit).run.data.index))
+    found = fit.compare_clusters(table, _cut(fit, n_clusters), level=level)
+    words = [str(v).upper() if isinstance(v, bool) else v if v is None else str(v) for v in found["level"]]
+    return _table(found.assign(level=pd.array(words, dtype="string")))
+
+
+def true_values(saved: str, level: float) -> RValue:
+    return _table(_opened(saved).true_values(level))
+
+
+def effects(saved: str, contrasts: Any, **options: Any) -> RValue:
+    return _table(_opened(saved).effects(contrasts, **options))
+
+
+def fitted(saved: str) -> RValue:
+    return export_frame(fitted_values(posterior_of(_opened(saved))).reset_index(drop=True))
+
+
+def residuals(saved: str, type: str) -> RValue:
+    fit = _opened(saved)
+    table = response_residuals(posterior_of(fit)) if type == "response" else pd.DataFrame(fit.residuals())
+    return export_frame(table.reset_index(drop=True))
+
+
 def plot(saved: str, kind: str, options: dict[str, Any]) -> dict[str, Any]:
     """The tidy frame of a plot, its axes' titles and notes, and where any levels lie."""
     from pybnpmix.plots.api import sheet_of
@@ -144,7 +192,7 @@ def plot(saved: str, kind: str, options: dict[str, Any]) -> dict[str, Any]:
         (axis, panel, position, label)
         for axis, panels in sheet.ticks.items()
         for panel, own in panels.items()
-        for position, label in zip(own.positions, own.labels, strict=True)
+        for position, label in zip(own.positions, own.short, strict=True)
     ]
     figure: Any = sheet.plot()
     frame, notes = (
@@ -164,5 +212,8 @@ def plot(saved: str, kind: str, options: dict[str, Any]) -> dict[str, Any]:
 #: By the name that R calls.
 FUNCTIONS: dict[str, Callable[..., Any]] = {"bnp_fit": bnp_fit} | {
     f"{function.__name__}.bnp_fit": function  # type: ignore[attr-defined, misc]
-    for function in (partition, membership, predict, impute, plot)
+    for function in (
+        *(partition, cuts, relevance, compare_clusters, membership, predict, impute, plot),
+        *(true_values, effects, fitted, residuals),
+    )
 }

@@ -35,7 +35,7 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
         *(helpers.BNPmix_psm, helpers.BNPmix_VI_LB, helpers.BNPmix_BIN, helpers.clean_partition),
     )
 } | automatic.FUNCTIONS
-_TABLES = ("y", "x", "group", "subject")
+_TABLES = ("y", "x", "group", "subject", "se", "survey_weights")
 
 
 def call(name: str, request: str, reply: str) -> None:

@@ -84,8 +84,10 @@ class Tabulator:
     omit: bool
 
     @classmethod
-    def reading(cls, posterior: Posterior, omit: bool) -> "Tabulator":
-        return cls(_Reader(posterior.data, posterior.mixtures.family), Labeller.of(posterior), omit)
+    def reading(cls, posterior: Posterior, partition: Any, omit: bool) -> "Tabulator":
+        return cls(
+            _Reader(posterior.data, posterior.mixtures.family), Labeller.of(posterior, partition), omit
+        )
 
     def of(self, partition: pd.DataFrame) -> pd.DataFrame:
         if self.omit and len(partition):

@@ -24,6 +24,9 @@ load = bnp.datasets.load
 bnp.fit(load("penguins"), seed=1).summary()
 bnp.fit("accel ~ times", data=load("mcycle"), seed=1).summary()
 bnp.fit(load("penguins").select_dtypes("float"), group=load("penguins")["island"], seed=1).summary()
+bnp.fit("weight ~ day + (1 | chick)", data=load("chicks"), seed=1).summary()
+bnp.fit("species ~ body_mass_g", data=load("penguins"), seed=1).summary()
+bnp.fit([28, 8, -3, 7, -1, 1, 18, 12], se=[15, 10, 16, 11, 9, 11, 10, 18], seed=1).summary()
 bnp.PYdensity(load("galaxy")).density
 """
     assert filled and cached("-c", fits) == filled

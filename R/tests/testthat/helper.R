@@ -3,3 +3,10 @@ skip_without_engine <- function() {
 }
 
 short <- function(...) list(niter = 150, nburn = 50, print_message = FALSE, ...)
+
+quick <- function(..., sweeps = 100) {
+  withCallingHandlers(
+    bnp_fit(..., max_sweeps = sweeps, threads = 1, progress = FALSE),
+    warning = function(w) if (grepl("stopped at its limit", conditionMessage(w))) invokeRestart("muffleWarning")
+  )
+}

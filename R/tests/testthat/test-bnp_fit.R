@@ -1,11 +1,5 @@
 skip_without_engine()
 
-quick <- function(..., sweeps = 100) {
-  withCallingHandlers(
-    bnp_fit(..., max_sweeps = sweeps, threads = 1, progress = FALSE),
-    warning = function(w) if (grepl("stopped at its limit", conditionMessage(w))) invokeRestart("muffleWarning")
-  )
-}
 layers <- function(drawn) vapply(drawn$layers, function(layer) class(layer$geom)[1], "")
 
 set.seed(1)
