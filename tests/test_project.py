@@ -6,11 +6,13 @@ import re
 import runpy
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import pytest
 
 import pybnpmix as bnp
+from pybnpmix.numerics.internals import unsupported
 from tests.support.examples import run_commands, run_python
 from tests.support.real_r import need, run_r
 from tests.support.releases import blocks
@@ -73,6 +75,18 @@ def test_the_table_of_combinations_is_current():
 
 def test_the_citation_has_this_version():
     assert f"\nversion: {bnp.__version__}\n" in (ROOT / "CITATION.cff").read_text(encoding="utf-8")
+
+
+def test_the_r_package_has_this_version():
+    assert f"\nVersion: {bnp.__version__}\n" in (ROOT / "R/DESCRIPTION").read_text(encoding="utf-8")
+
+
+def test_libraries_whose_internals_are_used_have_upper_bounds():
+    required = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]["dependencies"]
+    bounded = {re.match(r"[\w-]+", each)[0] for each in required if "<" in each}
+    table = (ROOT / "docs/architecture.md").read_text(encoding="utf-8").partition("## Other libraries")[2]
+    assert bounded == set(re.findall(r"^\| ([a-z]+) \|", table.partition("\n## ")[0], re.MULTILINE))
+    assert next(each for each in required if each.startswith("numba")) in unsupported(ImportError())
 
 
 def public():

@@ -54,6 +54,8 @@ _ID = re.compile(
 #: These name an identifier only if no value repeats.
 _COUNTER = re.compile(r"(?i)#|no\.?|nr\.?|obs|case|subject|patient|participant|row[ ._]?(num(ber)?|no)")
 _DATE = re.compile(r"\s*(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d\d(\d\d)?)([ T].*)?$")
+#: A number with any mark of its sign or of a limit, as in (3.5), 3.5- and <5.
+_MARKED = r"[(<>]?\s*[-+]?[\d.,]+\s*[-)]?"
 #: By its digits, a date that is written as one number.
 _DATE_FORMATS = {6: "%Y%m", 8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
 
@@ -102,7 +104,9 @@ def _text_reason(name: str, values: pd.Series, chosen: bool) -> Reason | None:
     if len(distinct) > _FEW_LEVELS and len(_words(values)) < 0.2 * len(values) and not _ID.search(name):
         return "numbers as text"
     most = limits.LEVELS if chosen else np.clip(len(values) / _ROWS_A_LEVEL, _FEW_LEVELS, _MANY_LEVELS)
-    return "free text" if len(distinct) == len(values) > 3 or len(distinct) > most else None
+    if not (len(distinct) == len(values) > 3 or len(distinct) > most):
+        return None
+    return "numbers as text" if len(_words(values)) and distinct.str.fullmatch(_MARKED).all() else "free text"
 
 
 def _reason(name: str, column: pd.Series, alone: bool, chosen: bool) -> Reason | None:

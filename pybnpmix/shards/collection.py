@@ -33,6 +33,15 @@ def whole_rows(collection: Any, argument: str) -> Any:
     return collection
 
 
+def no_rows(collection: Any) -> Any:
+    """Gives an empty array or table with the collection's columns."""
+    if is_array(collection):
+        return np.zeros((0, *collection.shape[1:]), collection.dtype)
+    from dask.dataframe.utils import make_meta
+
+    return make_meta(collection)
+
+
 def partitions(collection: Any) -> list[Any]:
     """As Dask's delayed values."""
     found = whole_rows(collection, "y").to_delayed()

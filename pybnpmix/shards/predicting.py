@@ -19,7 +19,7 @@ from pybnpmix.posterior.mixtures import Points
 from pybnpmix.posterior.new_values import NewValues
 from pybnpmix.posterior.points import locate
 from pybnpmix.posterior.posterior import Posterior
-from pybnpmix.shards.collection import is_array, whole_rows
+from pybnpmix.shards.collection import is_array, no_rows, whole_rows
 
 #: Rows are weighed this many at a time.
 _BLOCK = 2**16
@@ -38,11 +38,7 @@ class _Reader:
         if self.data.formula is None:
             flat = points.ndim == 1
             plain = flat or is_array(points)
-            like = (
-                np.zeros((1, 1 if flat else points.shape[1]))
-                if plain
-                else getattr(points, "_meta", points).reindex([0])
-            )
+            like = np.zeros((1, 1 if flat else points.shape[1])) if plain else no_rows(points).reindex([0])
             as_points(like, "points", self.data.y_names, self.data.named_y, self.data.width)
 
     def blocks(self, partition: Any) -> Iterator[Points]:
@@ -111,7 +107,7 @@ def _mapped(points: Any, job: _Predictor) -> Any:
     from dask.delayed import delayed
 
     job.reader.require_columns(points)
-    task, meta = delayed(job, name=f"fit-{uuid.uuid4().hex}", traverse=False), job.of(points._meta)
+    task, meta = delayed(job, name=f"fit-{uuid.uuid4().hex}", traverse=False), job.of(no_rows(points))
     if not is_array(points):
         return points.map_partitions(_apply, task, meta=meta)
     chunks = (points.chunks[0], *((size,) for size in meta.shape[1:]))

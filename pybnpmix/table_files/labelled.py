@@ -35,10 +35,10 @@ def read_stata(content: bytes, codes: Codes) -> pd.DataFrame:
     with pd.read_stata(io.BytesIO(content), convert_categoricals=False, iterator=True) as reader:
         frame, sets = reader.read(), reader.value_labels()
         # Columns may share a set of labels, and pandas has no public way to say which set a column has.
-        names = getattr(reader, "_lbllist", frame.columns)
+        names = reader._lbllist
     described = {
         column: ValueLabels({int(c): label for c, label in sets[name].items() if c < _STATA_MISSING})
-        for column, name in zip(frame, names, strict=False)
+        for column, name in zip(frame, names, strict=True)
         if name in sets
     }
     return _table(frame, described, codes)

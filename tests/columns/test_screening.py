@@ -63,3 +63,12 @@ def test_the_dot_says_what_it_leaves_out_and_keeps_what_is_named():
 def test_a_covariate_that_is_given_is_used():
     x = TABLE[["id", "serial", "day"]].assign(state=[f"s{i % 40}" for i in range(N)])
     assert len(bnp.fit(TABLE["mass"], x, max_sweeps=2).coefficients) == 1 + 3 + 39
+
+
+@pytest.mark.parametrize("form", ["({})", "{}-", "<{}"])
+def test_numbers_with_marks_are_named_as_such(form, rng):
+    texts = [form.format(-v) if v < 0 else str(v) for v in rng.normal(size=40).round(3)]
+    with pytest.warns(
+        bnp.warnings.LeftOutWarning, match="'score' is left out: it holds numbers as text, with"
+    ):
+        bnp.fit({"score": texts, "y": rng.normal(size=40)}, max_sweeps=200, seed=1)
