@@ -8,6 +8,7 @@ PYTEST = OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --max
 # Pages that are run to get their output. Each is run again only if it, or the package, has changed.
 VIGNETTES = $(filter-out vignettes/build.py,$(wildcard vignettes/*.py))
 PAGES = $(VIGNETTES:vignettes/%.py=build/vignettes/%.md) build/vignettes/tutorial.md
+PAGES += $(patsubst docs/tasks/%,build/vignettes/%,$(wildcard docs/tasks/*.md))
 SOURCES = vignettes/build.py $(wildcard data/*.csv) $(shell find pybnpmix -name '*.py')
 
 .PHONY: demo test test-exhaustive lint docs vignettes benchmark wheel-check
@@ -39,6 +40,9 @@ build/vignettes/%.md: vignettes/%.py $(SOURCES) $(VENV)/.installed-dev
 	$(BIN)/python vignettes/build.py $<
 
 build/vignettes/%.md: docs/%.md $(SOURCES) $(VENV)/.installed-dev
+	$(BIN)/python vignettes/build.py $<
+
+build/vignettes/%.md: docs/tasks/%.md $(SOURCES) $(VENV)/.installed-dev
 	$(BIN)/python vignettes/build.py $<
 
 benchmark: $(VENV)/.installed-dev

@@ -57,8 +57,19 @@ nav:
   - Start:
       - Overview: index.md
       - Tutorial: tutorial.md
-      - Three ways in: choosing.md
+  - By task:
+      - tasks/cluster.md
+      - tasks/segment.md
+      - tasks/classes.md
+      - tasks/impute.md
+      - tasks/survive.md
+      - tasks/regress.md
+      - tasks/follow.md
+      - tasks/pool.md
+  - Before you go on:
       - What to do about a verdict: checks.md
+      - Three ways in: choosing.md
+      - upgrading.md
   - Vignettes:
       - vignettes/untidy.md
       - vignettes/survival.md
@@ -73,7 +84,7 @@ nav:
       - vignettes/paper.md
       - vignettes/with_r.md
       - vignettes/own_kernel.md
-  - Analyses:
+  - How each analysis works:
       - fit.md
       - clusters.md
       - tables.md

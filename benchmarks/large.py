@@ -1,4 +1,4 @@
-"""Large tables in memory: the whole of `fit` beside scikit-learn, and a sweep beside a release."""
+"""Large tables in memory: the whole of `fit` beside scikit-learn, and a sweep of each sampler."""
 
 import tempfile
 import warnings
@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 import pybnpmix as bnp
-from benchmarks import release
 from benchmarks.measure import in_new_process, peak_megabytes, selected, show, timed, unequal_clusters
 
 #: Rows, columns and clusters.
@@ -70,28 +69,27 @@ def fit_rows(shape: tuple[int, int, int]) -> list[dict[str, Any]]:
     return [table | {"Method": "bnp.fit"} | own, table | {"Method": "scikit-learn"} | other]
 
 
-def sweep_row(release_name: str, ask: release.Ask, sampler: str, sweeps: int) -> dict[str, Any]:
+def from_the_truth(shape: tuple[int, ...], sampler: Any, niter: int) -> tuple[float, float]:
+    """Gives the seconds of a chain that starts from the true clusters, and how many it ends with."""
+    y, truth = unequal_clusters(*shape)
+    model = {"kernel": bnp.kernels.MultivariateNormal(), "sampler": sampler, "init": truth}
+    seconds, fit = timed(
+        lambda: bnp.fit_mixture(y, **model, niter=niter, nburn=niter - 1, seed=1, threads=1, progress=False)
+    )
+    return seconds, float(fit.n_clusters.mean())
+
+
+def sweep_row(sampler: Any, sweeps: int) -> dict[str, Any]:
     """A chain of one sweep is subtracted, and a small one compiles."""
-    ask("from_the_truth", (2000, *SWEEP[1:]), sampler, 2)
-    setup = ask("from_the_truth", SWEEP, sampler, 1)[0]
-    seconds, clusters = ask("from_the_truth", SWEEP, sampler, 1 + sweeps)
-    return {
-        "Release": release_name,
-        "Sampler": sampler,
-        "s": (seconds - setup) / sweeps,
-        "Clusters": clusters,
-    }
+    from_the_truth((2000, *SWEEP[1:]), sampler, 2)
+    setup = from_the_truth(SWEEP, sampler, 1)[0]
+    seconds, clusters = from_the_truth(SWEEP, sampler, 1 + sweeps)
+    return {"Sampler": repr(sampler), "s": (seconds - setup) / sweeps, "Clusters": clusters}
 
 
 def sweep_rows() -> list[dict[str, Any]]:
-    with tempfile.TemporaryDirectory() as temporary:
-        folder = Path(temporary).resolve()
-        if not release.export(folder):
-            return []
-        with release.worker(release.ROOT, folder / "our-cache") as ask:
-            rows = [sweep_row("this", ask, "Slice CAPPED", 30)]
-        with release.worker(folder, folder / "their-cache") as ask:
-            rows += [sweep_row(release.REVISION, ask, sampler, 6) for sampler in ("Neal2", "Slice DEP")]
+    rows = [sweep_row(bnp.samplers.Slice("CAPPED"), 30)]
+    rows += [sweep_row(sampler, 6) for sampler in (bnp.samplers.Neal2(), bnp.samplers.Slice())]
     return [row | {"Ratio": row["s"] / rows[0]["s"]} for row in rows]
 
 

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 import pybnpmix as bnp
-from benchmarks.measure import blobs, timed, unequal_clusters
+from benchmarks.measure import blobs, timed
 
 SAMPLERS = {
     "Neal2": lambda: {"sampler": bnp.samplers.Neal2()},
@@ -113,17 +113,6 @@ def sweeps(name: str, niter: int, seed: int) -> tuple[float, float]:
     return seconds, float(fit.n_clusters.mean())
 
 
-def from_the_truth(shape: list[int], sampler: str, niter: int) -> tuple[float, float]:
-    """As `sweeps`, on a large table. Only the last sweep is kept."""
-    y, truth = unequal_clusters(*shape)
-    method = bnp.samplers.Slice("CAPPED") if sampler == "Slice CAPPED" else SAMPLERS[sampler]()["sampler"]
-    model = {"kernel": bnp.kernels.MultivariateNormal(), "sampler": method, "init": truth}
-    seconds, fit = timed(
-        partial(bnp.fit_mixture, y, **model, niter=niter, nburn=niter - 1, seed=1, threads=1, progress=False)
-    )
-    return seconds, float(fit.n_clusters.mean())
-
-
 def first_call(name: str) -> float:
     """CPU seconds of a few sweeps and their density, which with an empty cache is nearly all compiling."""
     call = FIRST_CALLS[name]()
@@ -133,7 +122,7 @@ def first_call(name: str) -> float:
 if __name__ == "__main__":
     warnings.simplefilter("ignore", UserWarning)
     requests = {"sweeps": sweeps, "first_call": first_call, "source": lambda: bnp.__file__}
-    requests |= {"from_the_truth": from_the_truth, "fit_and_report": fit_and_report}
+    requests["fit_and_report"] = fit_and_report
     for line in sys.stdin:
         request, *arguments = json.loads(line)
         print(json.dumps(requests[request](*arguments)), flush=True)

@@ -26,6 +26,8 @@ lung = data.load_lung()
 days = bnp.censored(lung["time"], lung["status"] == 2).rename("days")
 patients = bnp.fit(days, group=lung["sex"].map({1: "male", 2: "female"}), seed=1)
 mass = bnp.fit("body_mass_g ~ species + sex + flipper_length_mm + bill_length_mm", data=birds, seed=1)
+survivors = bnp.fit("censored(time, status == 2) ~ age + sex + `ph.ecog`", data=lung, seed=1)
+sexes = bnp.fit("sex ~ body_mass_g + species", data=birds, seed=1)
 chicks = bnp.fit("weight ~ day", data=data.load_chicks(), subject="chick", n_clusters=3, seed=1)
 scores = data.load_exam().groupby("school")["normexam"].agg(["mean", "sem"])[:15]
 means = bnp.fit(scores["mean"].rename("exam score"), se=scores["sem"], seed=1)
@@ -62,6 +64,8 @@ GALLERY = {
     "Regressions": {
         "regression": ("Mean and quantiles over the density", "crash.plot()"),
         "conditional": ("Conditional densities", 'crash.plot(kind="conditional", at=[10, 20, 30, 40])'),
+        "chances": ("The chance of a level", "sexes.plot()"),
+        "survivors": ("Survival along each covariate", "survivors.plot()"),
         "effects": ("The covariates' effects", 'mass.plot(kind="effects")'),
         "residuals": ("Held-out residuals", 'crash.plot(kind="residuals")'),
     },

@@ -4,6 +4,7 @@ import ast
 import inspect
 import re
 import runpy
+import shlex
 import subprocess
 import sys
 import tomllib
@@ -12,6 +13,7 @@ from pathlib import Path
 import pytest
 
 import pybnpmix as bnp
+from pybnpmix.cli.main import main
 from pybnpmix.numerics.internals import unsupported
 from tests.support.examples import run_commands, run_python
 from tests.support.real_r import need, run_r
@@ -19,6 +21,8 @@ from tests.support.releases import blocks
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+#: `make docs` runs their Python.
+TASKS = sorted((ROOT / "docs/tasks").glob("*.md"))
 
 
 @pytest.mark.parametrize(
@@ -34,12 +38,28 @@ def test_command_line_examples_run(tmp_path, monkeypatch):
     run_commands(ROOT / "docs/cli.md")
 
 
+def elsewhere(front_end):
+    """The calls that the pages by task give for it."""
+    lines = [line for page in TASKS for line in page.read_text(encoding="utf-8").splitlines()]
+    found = [re.findall("`(.*?)`", line) for line in lines if line.startswith(f"| {front_end} |")]
+    assert len(found) == len(TASKS)
+    run_python(ROOT / "docs/tasks/pool.md")  # which writes the file that its calls read
+    return [call for calls in found for call in calls]
+
+
+@pytest.mark.exhaustive
+def test_commands_of_the_tasks_run(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert {main(shlex.split(call)[1:]) for call in elsewhere("Command line")} == {0}
+
+
 @pytest.mark.exhaustive
 def test_examples_of_the_r_package_run(tmp_path, monkeypatch):
-    need("reticulate", "ggplot2", "MASS", "survival")
+    need("reticulate", "ggplot2", "MASS", "mice", "survival")
     monkeypatch.chdir(tmp_path)
     subprocess.run(["R", "CMD", "INSTALL", "-l", tmp_path, ROOT / "R"], check=True)
     code = "".join(block for block in blocks(ROOT / "docs/r.md", "r") if "BNPmix" not in block)
+    code += "\n".join(elsewhere("R"))
     printed = run_r(f".libPaths(args)\n{code.replace('/path/to/venv/bin/python', sys.executable)}", tmp_path)
     assert "237 rows" in printed
 
@@ -54,7 +74,7 @@ def test_examples_for_bnpmix_run(tmp_path, monkeypatch):
     assert bnp.r.read_rds("theirs.rds").univariate
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES + TASKS, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
     for target in re.findall(r"\]\((?!http)([^)]+)\)", page.read_text(encoding="utf-8")):
         name, _, anchor = target.partition("#")

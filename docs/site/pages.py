@@ -28,6 +28,8 @@ VIGNETTES = {
     for path in (ROOT / "vignettes").glob("*.py")
     if path.stem != "build"
 }
+#: The pages of docs/ that are shown with their output.
+TAUGHT = ("tutorial.md", *(f"tasks/{path.name}" for path in (ROOT / "docs" / "tasks").glob("*.md")))
 PLACES = MOVED | VIGNETTES
 FITTING = ("fit", "PYdensity", "PYregression", "DDPdensity", "fit_mixture", "fit_variational")
 RESULTS = ("BNPdens", "BNPpart", "Interrupted")
@@ -75,8 +77,9 @@ def with_output(page: str) -> str:
 
 def on_files(files: Files, config: Any) -> Files:
     pages = {page: (ROOT / source).read_text(encoding="utf-8") for source, page in MOVED.items()}
-    pages |= {page: with_output(page) for page in ("tutorial.md", *VIGNETTES.values())}
-    files.remove(files.src_uris["tutorial.md"])
+    pages |= {page: with_output(page) for page in (*TAUGHT, *VIGNETTES.values())}
+    for page in TAUGHT:
+        files.remove(files.src_uris[page])
     for page, text in (pages | reference()).items():
         files.append(File.generated(config, page, content=text))
         for image in re.findall(r'<img src="([^"]+)"', text):
