@@ -10,7 +10,7 @@ from pybnpmix.partitions.draws import read_draws
 from pybnpmix.partitions.estimate import BNPpart, has_draws, label_order
 from pybnpmix.partitions.matching import membership
 from pybnpmix.partitions.similarity import similarity_matrix
-from pybnpmix.plots import covariates, observations, reading, regression, slices
+from pybnpmix.plots import covariates, observations, panels, reading, slices
 from pybnpmix.plots.axes import Axis, set_axis
 from pybnpmix.plots.reading import Fits
 from pybnpmix.plots.sheet import IN_LEGEND, Sheet, whole_breaks
@@ -29,7 +29,7 @@ def is_planar(fit: Posterior) -> bool:
 def planar_points(sheet: Sheet, fit: Posterior, labels: Ints | None) -> list[pd.DataFrame]:
     """The response against each covariate, or two columns against each other."""
     if covariates.table(fit).shape[1] and len(sheet.options.dimension or ()) < 2:
-        return regression.point_frames(sheet, fit, *regression.covariate_axes(sheet, fit), labels)
+        return panels.point_frames(sheet, fit, *panels.covariate_axes(sheet, fit), labels)
     columns = slices.exactly(2, fit, sheet)
     observations.label_plane(sheet, fit, columns)
     sheet.width, sheet.height = 5.9, 4.9

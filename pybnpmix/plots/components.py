@@ -16,6 +16,7 @@ from pybnpmix.plots import (
     histograms,
     marks,
     observations,
+    panels,
     reading,
     regions,
     regression,
@@ -146,11 +147,11 @@ def _split_plane(sheet: Sheet, fit: Posterior, columns: list[int], labels: Ints)
 
 def _split_lines(sheet: Sheet, fit: Posterior, labels: Ints) -> None:
     """Each cluster's line, over the values of the covariates that its rows have."""
-    names, column = regression.covariate_axes(sheet, fit)
+    names, column = panels.covariate_axes(sheet, fit)
     if ColumnView(fit, column).categorical:
         raise ValueError(f'{sheet.y!r} holds levels, which have no regression line. Use kind="regression".')
     overlaps, mixtures, frames = fit.overlaps(sheet.options.partition), fit.mixtures, []
-    sweeps = {name: regression.sweep(sheet, fit, name, 200) for name in names}
+    sweeps = {name: panels.sweep(sheet, fit, name, 200) for name in names}
     mean = mean_within(fit.follow_up.restriction(column))
     for k in _shaped(sheet, labels):
         found = overlaps[k]
@@ -165,17 +166,17 @@ def _split_lines(sheet: Sheet, fit: Posterior, labels: Ints) -> None:
                 continue
             rows = swept.assign(**{n: value for n, value in typical.items() if n != name})
             means = part.mean(mean, Points(np.zeros((len(x), 1)), covariates.design(fit, fit, rows)))
-            own = regression.positions(covariates.table(fit)[name], np.flatnonzero(labels == k))
+            own = panels.positions(covariates.table(fit)[name], np.flatnonzero(labels == k))
             step = x[1] - x[0]
             y = ColumnView(fit, column).place(means)
             line = pd.DataFrame({"x": x, "y": y, "cluster": k})
             reach = 0.4 if at_levels(covariates.table(fit)[name]) else 1.5 * step
             frames.append(
-                regression.along(fit, name, line[(x > np.nanmin(own) - reach) & (x < np.nanmax(own) + reach)])
+                panels.along(fit, name, line[(x > np.nanmin(own) - reach) & (x < np.nanmax(own) + reach)])
             )
     hidden = sheet.options.show_points is False
     if not hidden:
-        observations.add_points(sheet, regression.point_frames(sheet, fit, names, column, labels), labels)
+        observations.add_points(sheet, panels.point_frames(sheet, fit, names, column, labels), labels)
     mapping = p9.aes("x", "y", group="piece + ' ' + cluster.astype(str)", color="cluster")
     sheet.add(p9.geom_line(mapping, sheet.rows("cluster", frames), size=1, show_legend=hidden))
     held = ", with the other covariates at values typical of it" * (covariates.table(fit).shape[1] > 1)

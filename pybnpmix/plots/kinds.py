@@ -273,9 +273,8 @@ def _for_groups(fit: Posterior, options: Options) -> list[str]:
 
 
 def follows_times(fit: Posterior) -> bool:
-    """Tells whether `fit` regressed one column that is censored on the right, without subjects."""
-    ends = fit.follow_up.restriction(0)
-    return fit.run.automatic and fit.univariate and fit.units is fit and bool(np.isfinite(ends[1]))
+    """Tells whether `fit` regressed one censored column, without subjects."""
+    return fit.run.automatic and fit.univariate and fit.units is fit and bool(censored_columns(fit))
 
 
 def _preferences(fits: Fits, options: Options) -> list[str]:

@@ -8,8 +8,8 @@ from pybnpmix.numerics.arrays import Floats
 from pybnpmix.plots import covariates, observations, reading
 from pybnpmix.plots.axes import EVERYTHING
 from pybnpmix.plots.columns import ColumnView
+from pybnpmix.plots.panels import covariate_axes, positions, window
 from pybnpmix.plots.reading import Fits
-from pybnpmix.plots.regression import covariate_axes, positions, window
 from pybnpmix.plots.sheet import Sheet
 from pybnpmix.plots.style import INK
 from pybnpmix.posterior.checks.patterns import bins

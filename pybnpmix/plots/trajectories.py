@@ -5,7 +5,7 @@ import pandas as pd
 import plotnine as p9
 
 from pybnpmix.inputs.cells import is_exact
-from pybnpmix.plots import covariates, observations, reading, regression
+from pybnpmix.plots import covariates, observations, panels, reading, regression
 from pybnpmix.plots.columns import ColumnView
 from pybnpmix.plots.options import percent
 from pybnpmix.plots.reading import Fits
@@ -23,7 +23,7 @@ def trajectories(fits: Fits, sheet: Sheet) -> None:
     data, time, labels = fit.data, time_of(fit), fit.units.labels(options.partition)
     assert time is not None and data.study.subject is not None and data.study.subjects is not None
     values, view, at = covariates.table(fit)[time], ColumnView(fit, 0), usual_times(fit, _TIMES)
-    regression.covariate_axes(sheet, fit, names=[time])
+    panels.covariate_axes(sheet, fit, names=[time])
     sheet.outside.pop(time, None)
 
     def place(times: pd.Series) -> np.ndarray:

@@ -118,10 +118,9 @@ def _wanted(fit: Posterior, suitable: list[str]) -> dict[str, Plots]:
     opening = [next(iter(estimates), picture)]
     if fit.grouped and several and apart and not (fit.univariate or fit.regression):
         opening.insert(0, "shares")
-    elif coarsest_good(fit.units):
-        opening.insert(0, "tree")
-    else:
+    elif not coarsest_good(fit.units):
         opening += profile
+    opening[:0] = ["tree"] * bool(coarsest_good(fit.units))
     automatic = fit.run.automatic
     # For a result of `fit`, the opening may already show the rows by cluster better than outlines would.
     crowded = "contour" in estimates and fit.partition().n_clusters > FEW
