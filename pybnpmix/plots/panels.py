@@ -49,6 +49,26 @@ def positions(values: pd.Series, rows: Ints) -> Floats:
     return np.where(codes < 0, np.nan, codes + 0.6 * scatter(rows))
 
 
+def row_frames(
+    sheet: Sheet, fit: Posterior, names: list[str], rows: Ints, y: int | Floats, labels: Ints | None = None
+) -> list[pd.DataFrame]:
+    """Places some rows in each panel, at the heights ``y`` or at their values in that column."""
+    table = covariates.table(fit)
+    return [
+        observations.row_frame(
+            sheet,
+            fit,
+            rows,
+            positions(table[n], rows),
+            y,
+            labels,
+            (window(sheet, table[n]), EVERYTHING),
+            panel=n,
+        )
+        for n in names
+    ]
+
+
 def point_frames(
     sheet: Sheet,
     fit: Posterior,
@@ -58,20 +78,7 @@ def point_frames(
     most: int = observations.MOST_POINTS,
 ) -> list[Any]:
     rows = observations.shown_rows(sheet, fit.n_rows, labels, most)
-    table = covariates.table(fit)
-    frames = [
-        observations.row_frame(
-            sheet,
-            fit,
-            rows,
-            positions(table[n], rows),
-            column,
-            labels,
-            (window(sheet, table[n]), EVERYTHING),
-            panel=n,
-        )
-        for n in names
-    ]
+    frames = row_frames(sheet, fit, names, rows, column, labels)
     if any(frame["x"].isna().any() for frame in frames):
         sheet.note("A row that lacks a covariate is left out of its panel.")
     return [frame.dropna(subset="x") for frame in frames]

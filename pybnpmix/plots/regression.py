@@ -10,7 +10,7 @@ from pybnpmix.plots import covariates, curves, follow_up, observations, reading
 from pybnpmix.plots.axes import Axis
 from pybnpmix.plots.columns import ColumnView, scatter
 from pybnpmix.plots.options import percent
-from pybnpmix.plots.panels import along, covariate_axes, even, point_frames, positions, sweep, window
+from pybnpmix.plots.panels import along, covariate_axes, even, point_frames, row_frames, sweep
 from pybnpmix.plots.reading import Fits
 from pybnpmix.plots.sheet import Rows, Sheet, Wrapped
 from pybnpmix.plots.style import INK
@@ -160,22 +160,10 @@ def _chances(fit: Posterior, sheet: Sheet, names: list[str], measures: list[Meas
 
 def _add_outcomes(sheet: Sheet, fit: Posterior, names: list[str], chance: Measure) -> None:
     """Draws the rows just above 1 if they have the level, and just below 0 if they do not."""
-    rows, table = observations.shown_rows(sheet, fit.n_rows, None, POINTS_ON_HEAT), covariates.table(fit)
+    rows = observations.shown_rows(sheet, fit.n_rows, None, POINTS_ON_HEAT)
     rows = rows[ColumnView(fit, chance.column).exact[rows]]
     y = np.where(fit.data.y[rows, chance.column] == chance.at, 1.04, -0.04) + 0.05 * scatter(rows)
-    frames = [
-        observations.row_frame(
-            sheet,
-            fit,
-            rows,
-            positions(table[n], rows),
-            y,
-            None,
-            (window(sheet, table[n]), EVERYTHING),
-            panel=n,
-        ).dropna(subset="x")
-        for n in names
-    ]
+    frames = [frame.dropna(subset="x") for frame in row_frames(sheet, fit, names, rows, y)]
     observations.add_points(sheet, frames, None, faint=True)
 
 

@@ -6,9 +6,8 @@ import plotnine as p9
 
 from pybnpmix.numerics.arrays import Floats
 from pybnpmix.plots import covariates, observations, reading
-from pybnpmix.plots.axes import EVERYTHING
 from pybnpmix.plots.columns import ColumnView
-from pybnpmix.plots.panels import covariate_axes, positions, window
+from pybnpmix.plots.panels import covariate_axes, positions, row_frames, window
 from pybnpmix.plots.reading import Fits
 from pybnpmix.plots.sheet import Sheet
 from pybnpmix.plots.style import INK
@@ -39,13 +38,7 @@ def residuals(fits: Fits, sheet: Sheet) -> None:
     places = {name: positions(table[name], rows) for name in names}
     sheet.add(p9.geom_hline(yintercept=0, color=INK, size=0.4))
     sheet.add(p9.geom_hline(yintercept=[-1.96, 1.96], color=INK, size=0.3, linetype="dashed"))
-    points = [
-        observations.row_frame(
-            sheet, fit, rows, x, z, None, (window(sheet, table[name]), EVERYTHING), panel=name
-        )
-        for name, x in places.items()
-    ]
-    observations.add_points(sheet, points, None, faint=True)
+    observations.add_points(sheet, row_frames(sheet, fit, names, rows, z), None, faint=True)
     means = sheet.rows(
         "means",
         [
