@@ -4,6 +4,7 @@ import copy
 import glob
 import os
 import posixpath
+import re
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -86,6 +87,20 @@ def with_types(frame: Any, words: list[str], like: pd.DataFrame) -> Any:
     return frame.map_partitions(_with_types, words, meta=like.iloc[:0]) if words else frame
 
 
+def _files(path: str) -> tuple[Any, list[str]]:
+    """Lists DATA's files as pandas does: in alphabetical order, without those that begin with _ or a dot."""
+    from fsspec.core import get_fs_token_paths
+
+    system, _, found = get_fs_token_paths(_absolute(path))
+    return system, sorted(
+        file
+        for place in found
+        for file in system.find(place)
+        if (file == place and len(found) == 1)
+        or (file.endswith(_ENDINGS) and not re.search(r"/[._]", file.removeprefix(place)))
+    )
+
+
 def _label(
     piece: Any, schema: Any, job: Tabulator, words: list[str], key: tuple[str, int], path: str
 ) -> None:
@@ -103,10 +118,9 @@ def write_labels(fit: BNPdens, client: Any, args: Namespace, folder: str) -> Non
     Dask reads part.2 before part.10, and pandas after it. Either then reads both folders in one order.
     """
     import pyarrow.dataset
-    from fsspec.core import get_fs_token_paths, url_to_fs
+    from fsspec.core import url_to_fs
 
-    system, _, found = get_fs_token_paths(_absolute(args.data))
-    files = sorted(f for path in found for f in system.find(path) if f == path or f.endswith(_ENDINGS))
+    system, files = _files(args.data)
     source = pyarrow.dataset.dataset(files, filesystem=system, partitioning="hive")
     job = Tabulator.reading(posterior_of(fit), cut_of(fit, args.cut), args.na == "omit")
     job.reader.require_columns(source.schema.empty_table().to_pandas())

@@ -38,26 +38,22 @@ def tree(fits: Fits, sheet: Sheet) -> None:
     table, given = cut_table(fit), sheet.options.partition
     labels = fit.labels(fit.partition("merged") if given is None else given)
     cuts = [fit.cut(k).labels for k in table.index]
-    blocks, shown, coarse = [], int(labels.max()) + 1, coarsest_good(fit) if given is None else None
+    blocks, written = [], []
+    shown, coarse = int(labels.max()) + 1, coarsest_good(fit) if given is None else None
     for k, sizes, own, order in zip(table.index, table["sizes"], cuts, _orders(cuts), strict=True):
         counts, sizes = overlap_counts(own[None], labels)[0][order], np.array(sizes)[order]
         ends = sizes.cumsum() / sizes.sum()
         within = np.where(np.count_nonzero(counts, axis=1) == 1, counts.argmax(axis=1), np.nan)
         block = {"x": (ends + (starts := np.append(0, ends[:-1]))) / 2, "y": -k, "low": starts, "high": ends}
-        texts = [f"{size:,}" for size in sizes]
+        blocks.append(pd.DataFrame(block | {"cluster": within, "label": [f"{size:,}" for size in sizes]}))
+        texts = blocks[-1]["label"].tolist()
         if k == coarse:
             texts = [f"{ascii_uppercase[j]}: {text}" for j, text in zip(order, texts, strict=True)]
         elif k == shown > IN_LEGEND:  # there is no legend
             texts = [str(cluster) for cluster in counts.argmax(axis=1)]
-        blocks.append(
-            pd.DataFrame(block | {"cluster": within, "label": [f"{n:,}" for n in sizes], "text": texts})
-        )
-    frame, inches = pd.concat(blocks), min(_ROW, _ALL_ROWS / len(table))
-    roomy = frame["high"] - frame["low"] > _CHARACTER * (frame["text"].str.len() + 0.5)
-    frame, written = (
-        frame.drop(columns="text"),
-        frame[roomy].drop(columns="label").rename(columns={"text": "label"}),
-    )
+        written.append(blocks[-1].assign(label=texts))
+    frame, names, inches = pd.concat(blocks), pd.concat(written), min(_ROW, _ALL_ROWS / len(table))
+    roomy = names["high"] - names["low"] > _CHARACTER * (names["label"].str.len() + 0.5)
     steady = pd.DataFrame(
         {"x": table["stability"], "y": -table.index, "label": table["stability"].map("{:.2f}".format)}
     )
@@ -72,7 +68,7 @@ def tree(fits: Fits, sheet: Sheet) -> None:
             alpha=0.55,
             **edge,
         ),
-        Text(p9.aes("x", "y", label="label"), sheet.rows("size", [written]), size=size, color=INK),
+        Text(p9.aes("x", "y", label="label"), sheet.rows("size", [names[roomy]]), size=size, color=INK),
         Text(p9.aes(y="y", label="label"), sheet.rows("stability", [steady]), x=1.06, size=size, color=INK),
         p9.annotate(
             "rect", xmin=-0.01, xmax=1.11, ymin=-shown - 0.5, ymax=-shown + 0.5, fill=None, color=INK

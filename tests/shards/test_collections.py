@@ -167,6 +167,7 @@ def test_labels_from_a_cluster_line_up_with_their_rows(name, fit, client, run):
     for number, rows in enumerate(np.split(np.arange(N), 12)):
         (path := Path("rows", name.format(number))).parent.mkdir(parents=True, exist_ok=True)
         table.iloc[rows].to_parquet(path, index=False, row_group_size=200)
+    Path("rows/_SUCCESS").touch()
     fit.save("f.bnp")
     where = ["predict", "f.bnp", "rows", "--scheduler", client.scheduler.address]
     run(*where, "--out=labels")
