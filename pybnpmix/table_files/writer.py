@@ -13,7 +13,7 @@ import pandas as pd
 from pybnpmix.inputs.atomic import atomic_write
 
 #: Text that already starts with the guard gets another, so that a reader can always take one off.
-_FORMULA = re.compile(r"'*(?:[\t\r\n]|\s*[-+=@－＋＝＠])")
+_FORMULA = re.compile(r"'*\s*[-+=@－＋＝＠]")
 _BLOCK = 2**16
 
 
@@ -64,5 +64,7 @@ def unguarded(text: str) -> str:
 
 def _quoted(value: Any) -> str:
     text = str(value)
-    guard = "'" if _FORMULA.match(text) and not _is_number(value) else ""
+    guard = (
+        "'" if (_FORMULA.match(text) or text.startswith(("\t", "\r", "\n"))) and not _is_number(value) else ""
+    )
     return '"' + guard + text.replace('"', '""') + '"'
