@@ -10,8 +10,11 @@ from pybnpmix.posterior import weighting
 from pybnpmix.posterior.mixtures import Points, density
 from pybnpmix.posterior.posterior import Posterior
 
-#: The rows that are moved and the draws that are read. They only bound the cost.
-_ROWS, _DRAWS = 300, 30
+#: The rows that are moved, which only bounds the cost.
+_ROWS = 300
+#: The draws that are read: so many over all covariates, within these limits. At the upper one, a loss is
+#: within about a twentieth of that of all the draws.
+_WORK, _DRAWS = 1000, (30, 100)
 
 
 def _losses(fit: Posterior) -> pd.Series:
@@ -22,7 +25,8 @@ def _losses(fit: Posterior) -> pd.Series:
     """
     table, rows = fit.data.covariates, some_rows(fit.n_rows, _ROWS)
     assert table is not None
-    mixtures = weighting.averaged(fit.mixtures.thinned(_DRAWS), fit.observed, keep_covariates=True)
+    some = fit.mixtures.thinned(int(np.clip(_WORK // table.shape[1], *_DRAWS)))
+    mixtures = weighting.averaged(some, fit.observed, keep_covariates=True)
     points = Points.of(fit.data.all_cells[rows], fit.observed[rows].x)
     table, own = table.iloc[rows], mixtures.mean(density, points)
     others, found = np.random.default_rng(0).permutation(len(rows)), {}

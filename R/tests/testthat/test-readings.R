@@ -47,7 +47,7 @@ test_that("a censored regression has quantile residuals, and opens with survival
   expect_gt(effects(fit, "sex", survival = 365)$low, 0)
   drawn <- plot(fit)
   expect_true(built(drawn))
-  expect_identical(levels(drawn$data$panel), c("sex", "age"))
+  expect_setequal(drawn$data$panel[drawn$data$layer == "survival"], c("sex", "age"))
 })
 
 test_that("a known subject has its own curve", {
