@@ -86,7 +86,7 @@ test_that("a formula means what it does in R", {
   expect_equal(predict(curve, new[1, ], "quantile", at = pnorm(c(-1, 1)))$estimate, c(0.95, 1.05), tolerance = 0.04)
   expect_error(predict(curve, new["x"]), "lacks the covariate 'arm'")
   built <- ggplot2::ggplot_build(plot(curve))
-  expect_identical(built$layout$panel_params[[2]]$x$get_labels(), c("a", "b"))
+  expect_identical(built$layout$panel_params[[match("arm", built$layout$layout$panel)]]$x$get_labels(), c("a", "b"))
   expect_true("GeomPoint" %in% layers(plot(curve, "residuals")))
 })
 
