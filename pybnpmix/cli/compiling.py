@@ -38,6 +38,8 @@ def _calls() -> Iterator[tuple[str, Callable[[], BNPdens]]]:
     )
     for columns in (*sets, ["many"], ["few", "many"]):
         yield "tables", partial(automatic, table[columns])
+    side = pd.Categorical(table["a"] > 2.5)  # a label that matters, beside one that is worth setting aside
+    yield "tables", partial(automatic, table[[*"abcd", "gaps", "few"]].assign(side=side))
     noise = pd.DataFrame(np.random.default_rng(1).normal(size=(len(table), NARROW))).add_prefix("noise")
     for columns in ([*"abc"], ["a", "b", "gaps", "few"]):
         yield "tables", partial(automatic, table[columns].join(noise.iloc[:, :20].round(1)))

@@ -152,7 +152,9 @@ def screen(
     identifiers: Collection[str] = (),
 ) -> dict[str, Reason]:
     """Finds the columns of a table to leave out, and raises if that leaves none."""
-    frame, held = table.frame, in_roles(table, roles or {})
+    frame, held = table.frame, in_roles(table, roles := roles or {})
+    if chosen:  # errors that are computed from a covariate keep its name, and it is still a covariate
+        held = {n: why for n, why in held.items() if why != "se" or frame[n].equals(roles[why].frame[n])}
     alone = frame.shape[1] - sum(why != "group" for why in held.values()) == 1
     known: dict[str, Reason] = dict.fromkeys(identifiers, "identifier")
     reasons: dict[str, Reason] = unusable(frame, declared, alone, chosen) | known | held

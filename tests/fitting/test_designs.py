@@ -334,3 +334,10 @@ def test_other_mismatches(rng):
         survey().compare_clusters(np.arange(600))
     with pytest.raises(ValueError, match="no subjects"):
         survey().pdf(0, dimension="a", subject=1)
+
+
+def test_a_covariate_stays_when_the_errors_are_computed_from_it(rng):
+    x = pd.DataFrame({"variance": rng.uniform(0.1, 1, 30), "dose": rng.normal(size=30)})
+    y, short = rng.normal(size=30), {"max_sweeps": 200, "seed": 1}
+    assert list(bnp.fit(y, x, se=np.sqrt(x["variance"]), **short).effects()["term"]) == ["variance", "dose"]
+    assert list(bnp.fit(y, x, se="variance", **short).effects()["term"]) == ["dose"]
