@@ -802,8 +802,7 @@ class BNPdens:
         """A new fit whose chains are longer by ``niter`` sweeps, exactly as if they had never stopped.
 
         Without ``niter``, an interrupted fit is taken to its planned end, through any rounds that `fit`
-        had left. The other arguments are those of
-        `fit_mixture`.
+        had left. The other arguments are those of `fit_mixture`.
 
         >>> import pybnpmix as bnp
         >>> bnp.fit_mixture(bnp.datasets.load_galaxy(), niter=100, seed=1).resume(50).clust.shape

@@ -89,12 +89,11 @@ def _choose(data: Dataset, declared: Mapping[str, Any], resolution: Any) -> tupl
     )
 
 
-def _identifiers(spread: Spread, positions: Ints, declared: Mapping[str, Any]) -> list[str]:
+def _identifiers(spread: Spread, sample: Any, declared: Mapping[str, Any]) -> list[str]:
     """Finds the columns that count the rows off, which a sample of them hides."""
-    sample = as_table(spread.take(positions), "y").frame
     return [
         name
-        for j, (name, column) in enumerate(sample.items())
+        for j, (name, column) in enumerate(as_table(sample, "y").frame.items())
         if name not in declared
         and kind_of(column) == "numbers"
         and not (as_floats(column.dropna()) % 1).any()
@@ -128,11 +127,12 @@ def begin_sharded(
         seed = Checkpoint(Path(how.checkpoint).expanduser()).saved_seed()
     seed = read_seed(seed)
     positions = watched_rows(spread.n, seed)
-    identifiers = _identifiers(spread, positions, declared)
+    sample = spread.take(positions)
+    identifiers = _identifiers(spread, sample, declared)
     for _ in range(_ATTEMPTS):
         with warnings.catch_warnings(record=True) as notes:
             warnings.simplefilter("always")
-            data = prepare(spread.take(positions), na=na, types=declared, identifiers=identifiers)
+            data = prepare(sample, na=na, types=declared, identifiers=identifiers)
             data = replace(data, omitted=data.omitted[:0])
             data, model = saved_model(data, declared, resolution, how) or _choose(data, declared, resolution)
         run, watched = (
@@ -144,6 +144,7 @@ def begin_sharded(
         if not (misfits := spread.shard(encoding, watched)):
             break
         positions = np.union1d(positions, list(misfits.values()))
+        sample = spread.take(positions)
     else:
         raise ValueError(
             f"No sample of the rows shows all that is in {listing(sorted({name for name, _ in misfits}))}. "

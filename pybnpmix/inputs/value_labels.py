@@ -58,7 +58,7 @@ def with_labels(frame: pd.DataFrame, described: Mapping[Any, ValueLabels], codes
     partial, shared = {}, {}
     for name, own in described.items():
         column, levels = own.blanked(frame[name], codes(name)), own.levels(frame[name].dtype, codes(name))
-        values = column.dropna().unique().tolist()
+        values = set(column.dropna().unique().tolist())
         used = {code: label for code, label in levels.items() if code in values}
         if values and len(used) == len(values):
             dtype = pd.CategoricalDtype(list(dict.fromkeys(levels.values())), own.ordered)

@@ -108,7 +108,8 @@ def few_values(sheet: Sheet, values: pd.Series) -> list[Any]:
         return list(_spread(values, _TOGETHER))
     if len(levels := factor_levels(values)) > _MOST_PANELS:
         sheet.note(f"A factor is at its {_MOST_PANELS} most common levels.")
-    return [level for level in levels if level in values.value_counts().index[:_MOST_PANELS]]
+    common = values.value_counts().index[:_MOST_PANELS]
+    return [level for level in levels if level in common]
 
 
 def conditions(fit: Posterior, options: Options) -> pd.DataFrame:

@@ -293,15 +293,12 @@ def _preferences(fits: Fits, options: Options) -> list[str]:
     else:
         columns = len(slices.columns(fit, Sheet(options), 2))
         order = {1: ["density"], 2: ["contour", "scatter"]}.get(columns, ["pairs", "density"])
-        if set(shown) <= set(level_columns(fit)) and (columns > 1 or options.dimension is None):
+        only_levels = set(shown) <= set(level_columns(fit))
+        if only_levels and (columns > 1 or options.dimension is None):
             order = ["levels", *order]
         if fit.run.automatic and options.dimension is None and len(shown) >= MANY_COLUMNS:
             order = ["projection", *order] if options.show_clust is not False else order
-        many_levels = (
-            fit.run.automatic and set(shown) <= set(level_columns(fit)) and len(shown) >= MANY_COLUMNS
-        )
-        if options.dimension is None and many_levels and fit.labels().any():
-            order = ["profile", *order]
+            order = ["profile", *order] if only_levels and fit.labels().any() else order
         if fit.run.latent_classes and options.dimension is None and len(shown) > 2:
             order = ["profile", *order]
     order = ["trajectories", *["forest"] * (fit.n_rows <= intervals.LINES and not fit.regression), *order]

@@ -28,7 +28,7 @@ from pybnpmix.posterior.relevance import TOLD, leading_columns
 KDE = "KDE"
 #: The most rows of ``given``, and the fewest fitted rows that a curve given them is compared with.
 _MOST_GIVEN, _LEAST_ROWS = 30, 5
-#: The most covariates that get a panel of curves by default.
+#: The most covariates that get a panel of curves by default. More would leave no room for their keys.
 _PANELS = 4
 
 #: About so many values along an axis, at which to read a curve.

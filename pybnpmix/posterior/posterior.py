@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pybnpmix.inputs import remedies, validate
+from pybnpmix.inputs.abbreviating import abbreviated
 from pybnpmix.inputs.messages import count, warn
 from pybnpmix.inputs.scaling import some_rows
 from pybnpmix.numerics.arrays import Bools, Floats, Ints
@@ -104,6 +105,10 @@ class Posterior:
     @cached_property
     def columns(self) -> list[str]:
         return list(self.data.y_names)
+
+    @cached_property
+    def short_columns(self) -> list[str]:
+        return abbreviated(self.columns)
 
     @property
     def univariate(self) -> bool:

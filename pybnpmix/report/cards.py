@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pybnpmix.inputs.abbreviating import abbreviated
 from pybnpmix.plots.style import cluster_colours
 from pybnpmix.posterior import clustering
 from pybnpmix.posterior.cuts import FEW
@@ -63,7 +62,7 @@ def _shown_columns(fit: Posterior, clusters: int, partition: Any) -> list[int]:
 
 
 def _lines(fit: Posterior, row: pd.Series, names: list[str], shown: list[int]) -> list[str]:
-    lines, taken, short = [], {"weight"}, abbreviated(fit.columns)
+    lines, taken, short = [], {"weight"}, fit.short_columns
     described = {j: fit.columns[j] for j in (shown if fit.wide else range(len(fit.columns)))}
     for j, column in described.items():
         mean, variance, shares = _own(fit, column, names)

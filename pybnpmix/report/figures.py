@@ -115,12 +115,11 @@ def _wanted(fit: Posterior, suitable: list[str]) -> dict[str, Plots]:
     several, apart = len(fit.draws) > 1, has_clusters(fit) and fit.units.partition().n_clusters > 1
     picture = next(kind for kind in ("clusters", "scatter", "sizes") if kind in suitable)
     profile = ["profile"] * (apart and len(fit.columns) > 2 and not fit.regression)
-    opening = [next(iter(estimates), picture)]
+    opening, tree = [next(iter(estimates), picture)], ["tree"] * bool(coarsest_good(fit.units))
     if fit.grouped and several and apart and not (fit.univariate or fit.regression):
         opening.insert(0, "shares")
-    elif not coarsest_good(fit.units):
+    elif not tree:
         opening += profile
-    opening[:0] = ["tree"] * bool(coarsest_good(fit.units))
     automatic = fit.run.automatic
     # For a result of `fit`, the opening may already show the rows by cluster better than outlines would.
     crowded = "contour" in estimates and fit.partition().n_clusters > FEW
@@ -132,7 +131,7 @@ def _wanted(fit: Posterior, suitable: list[str]) -> dict[str, Plots]:
         numbers = len(level_columns(fit)) < len(fit.columns)  # rows of levels alone lie on each other
         clusters += ["uncertainty"] * (apart and numbers) + ["similarity"] * apart + ["n_clusters"]
     sections = {
-        "Findings": opening,
+        "Findings": tree + opening,
         "Estimate": list(estimates),
         "Groups": ["shares", *["distances"] * (len(fit.data.levels) > 2)] * several,
         "Clusters": clusters * has_clusters(fit),

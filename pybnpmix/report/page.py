@@ -7,7 +7,6 @@ from html import escape
 from importlib.metadata import version
 from pathlib import Path
 
-from pybnpmix.inputs.abbreviating import abbreviated
 from pybnpmix.inputs.atomic import atomic_write
 from pybnpmix.posterior import diagnostics, fields, summary, summary_tables
 from pybnpmix.posterior.checks.verdict import findings, verdict
@@ -43,7 +42,7 @@ def _verdict(fit: Posterior) -> str:
 
 def _model(fit: Posterior) -> list[str]:
     parts = [markup.pairs(summary.all_facts(fit))]
-    pairs = zip(abbreviated(fit.columns), fit.columns, strict=True)
+    pairs = zip(fit.short_columns, fit.columns, strict=True)
     if not fit.wide and (names := {short: name for short, name in pairs if short != name}):
         parts += [markup.heading("The columns' full names"), markup.pairs(names)]
     parts.append(markup.heading("Prior"))

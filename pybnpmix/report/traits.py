@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pybnpmix.inputs.abbreviating import abbreviated
 from pybnpmix.inputs.cells import is_censored
 from pybnpmix.inputs.scaling import some_rows
 from pybnpmix.numerics.arrays import Bools, Floats
@@ -60,7 +59,7 @@ def traits(fit: Posterior, members: Bools) -> list[Phrase]:
     rows = np.concatenate(
         [each[some_rows(len(each), _ROWS)] for each in map(np.flatnonzero, (members, ~members))]
     )
-    level_labels, names = data.level_labels, abbreviated(fit.columns)
+    level_labels, names = data.level_labels, fit.short_columns
     for j in (j for j in told_columns(fit) if not data.columns[j].alike):
         name, labels, values = names[j], level_labels[j], data.known[rows, j]
         own, rest = (values[side & ~np.isnan(values)] for side in (members[rows], ~members[rows]))

@@ -14,6 +14,8 @@ _CALL = re.compile(r"\b(?:censored|Surv)\(")
 
 def with_censored(text: str, frame: pd.DataFrame) -> tuple[str, pd.DataFrame]:
     """Makes such a response a column, which is named after its times and replaces those it is made of."""
+    if not _CALL.search(text):  # which spares most formulas a parse
+        return text, frame
     columns = list(frame.columns)
     parsed = syntax.parse(text, columns)
     codes = [factor.expr for term in parsed.lhs for factor in term.factors]
